@@ -1,0 +1,1 @@
+"""Hierarchical clustering of astronomical catalogues with the AstroLink method."""

@@ -1,0 +1,53 @@
+"""The errors that users are meant to read. Each names what is wrong and the remedy."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class AstroLinkError(Exception):
+    """The input or the run failed."""
+
+    exit_code = 1
+
+
+class InputError(AstroLinkError, ValueError):
+    """A catalogue or result file cannot be used as asked."""
+
+
+class OutputError(AstroLinkError):
+    """A file cannot be written."""
+
+
+class SettingsError(AstroLinkError, ValueError):
+    """A flag, config file or argument is wrong."""
+
+    exit_code = 2
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the names nearest to a mistyped one, or else the first few."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=3, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {' or '.join(repr(by_lower_case[key]) for key in nearest)}?"
+    return f"Choose from: {listing(by_lower_case.values())}."
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Comma-separated names, shortened to fit in a message."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or name the command that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise AstroLinkError(
+            f"{purpose} needs {module.partition('.')[0]}, which failed to import ({error}). "
+            f"Install it with: pip install 'astrolink-cli[{extra}]'"
+        ) from error

@@ -1,0 +1,1 @@
+"""Mock haloes and scores. Knows nothing of files."""

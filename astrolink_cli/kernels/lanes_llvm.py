@@ -1,0 +1,144 @@
+"""The steps of `lanes` on LLVM vector types, which LLVM lowers to what the processor has."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from astrolink_cli.kernels import lanes
+from astrolink_cli.kernels.lanes import NARROW, TAG_MASK, WIDE
+
+_LANE = ir.IntType(32)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = types.unliteral(dtype), width
+        super().__init__(f"Vector({self.dtype}, {width})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.width))
+
+
+def _step(function: Any, typer: Callable[..., Any], emit: Callable[..., Any], *kinds: Any) -> None:
+    """Type `function` by `typer`. `emit` gets a builder, the result's LLVM type and the values."""
+    type_callable(function)(lambda context: typer)
+
+    @lower_builtin(function, *kinds)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        return emit(builder, context.get_value_type(signature.return_type), *values)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_LANE, len(order))(order))
+
+
+def _spread(builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    first = builder.insert_element(kind(None), value, _LANE(0))
+    return _shuffle(builder, first, first, [0] * kind.count)
+
+
+def _pointer(builder: Any, kind: Any, data: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [offset]), kind.as_pointer())
+
+
+def _load(builder: Any, kind: Any, data: Any, offset: Any) -> Any:
+    return builder.load(_pointer(builder, kind, data, offset), align=8)
+
+
+def _store(builder: Any, nothing: Any, data: Any, offset: Any, vector: Any) -> Any:
+    builder.store(vector, _pointer(builder, vector.type, data, offset), align=8)
+    return nothing(None)
+
+
+def _compare(builder: Any, relation: str, first: Any, second: Any) -> Any:
+    whole = isinstance(first.type.element, ir.IntType)
+    return (builder.icmp_signed if whole else builder.fcmp_ordered)(relation, first, second)
+
+
+def _at_most(builder: Any, word: Any, first: Any, second: Any) -> Any:
+    flags = _compare(builder, "<=", first, _spread(builder, first.type, second))
+    return builder.zext(builder.bitcast(flags, ir.IntType(first.type.count)), word)
+
+
+def _shift_in(builder: Any, kind: Any, before: Any, vector: Any) -> Any:
+    return _shuffle(builder, before, vector, list(range(kind.count - 1, 2 * kind.count - 1)))
+
+
+def _choose(relation: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(_compare(builder, relation, a, b), a, b)
+
+
+def _reduce(function: Any, relation: str) -> None:
+    def emit(builder: Any, _: Any, vector: Any) -> Any:
+        while (half := vector.type.count // 2) > 0:
+            halves = (_shuffle(builder, vector, vector, [*range(i, i + half)]) for i in (0, half))
+            vector = _choose(relation)(builder, *halves)
+        return builder.extract_element(vector, _LANE(0))
+
+    _step(function, lambda vector: vector.dtype, emit, Vector)
+
+
+def _tagged(builder: Any, kind: Any, vector: Any, first_tag: Any) -> Any:
+    tags = builder.add(_spread(builder, kind, first_tag), kind(list(range(kind.count))))
+    high = builder.and_(builder.bitcast(vector, kind), kind([~TAG_MASK] * kind.count))
+    return builder.or_(high, tags)
+
+
+def _either_vector(first: Any, second: Any) -> Any:
+    return next((kind for kind in (first, second) if isinstance(kind, Vector)), None)
+
+
+def _lanewise(function: Any, combine: Callable[..., Any]) -> None:
+    def emit(builder: Any, kind: Any, first: Any, second: Any) -> Any:
+        return combine(builder, _spread(builder, kind, first), _spread(builder, kind, second))
+
+    for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        _step(function, _either_vector, emit, *kinds)
+
+
+def _sized(width: int, load: Any, fill: Any) -> None:
+    _step(load, lambda array, offset: Vector(array.dtype, width), _load, types.Array, types.Integer)
+    _step(fill, lambda value: Vector(value, width), _spread, types.Number)
+
+
+def _reinterpret(builder: Any, kind: Any, value: Any) -> Any:
+    return builder.bitcast(value, kind)
+
+
+def _lowest_bit(builder: Any, word: Any, bits: Any) -> Any:
+    return builder.cttz(bits, ir.IntType(1)(1))
+
+
+_sized(WIDE, lanes.load_wide, lanes.wide)
+_sized(NARROW, lanes.load_narrow, lanes.narrow)
+_lanewise(operator.add, ir.IRBuilder.fadd)
+_lanewise(operator.sub, ir.IRBuilder.fsub)
+_lanewise(operator.mul, ir.IRBuilder.fmul)
+_lanewise(lanes.minimum, _choose("<"))
+_lanewise(lanes.maximum, _choose(">"))
+_step(lanes.store, lambda array, at, vector: types.none, _store, types.Array, types.Integer, Vector)
+_step(lanes.at_most, lambda first, second: types.int64, _at_most, Vector, types.Any)
+_step(lanes.shift_in, _either_vector, _shift_in, Vector, Vector)
+_step(lanes.lowest_bit, lambda bits: types.int64, _lowest_bit, types.Integer)
+_step(lanes.as_bits, lambda value: types.int64, _reinterpret, types.Float)
+_step(lanes.as_float, lambda bits: types.float64, _reinterpret, types.Integer)
+_step(lanes.bit_count, lambda bits: types.int64, lambda b, _, bits: b.ctpop(bits), types.Integer)
+_step(lanes.tagged, lambda vector, tag: Vector(types.int64, WIDE), _tagged, Vector, types.Integer)
+_reduce(lanes.least, "<")
+_reduce(lanes.greatest, ">")

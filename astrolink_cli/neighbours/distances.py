@@ -1,0 +1,53 @@
+"""Squared distances, in open space or in a periodic box.
+
+Every form here does the same float64 operations in the same order. Rounding is monotonic, so a
+box's distance never exceeds that of a point inside it, and pruning needs no safety margin.
+
+`periods` holds a box length for each feature (infinity where it does not wrap), or is None.
+Periodic coordinates lie in [0, length].
+"""
+
+from astrolink_cli.arrays import Floats
+from astrolink_cli.kernels import helper
+from astrolink_cli.kernels.lanes import Vector, load_wide, maximum, minimum, wide
+from astrolink_cli.neighbours.tree import LEAF, Tree, coordinate
+
+
+@helper
+def between(leaves: Floats, first: int, second: int, periods: Floats | None) -> float:
+    total = 0.0
+    for feature in range(leaves.shape[1]):
+        gap = coordinate(leaves, first, feature) - coordinate(leaves, second, feature)
+        if periods is not None:
+            gap = min(abs(gap), periods[feature] - abs(gap))
+        total += gap * gap
+    return total
+
+
+@helper
+def point_to_leaf(leaves: Floats, position: int, leaf: int, periods: Floats | None) -> Vector:
+    dimensions = leaves.shape[1]
+    total = wide(0.0)
+    for feature in range(dimensions):
+        values = load_wide(leaves, (leaf * dimensions + feature) * LEAF)
+        gap = values - coordinate(leaves, position, feature)
+        if periods is not None:
+            gap = maximum(gap, 0.0 - gap)
+            gap = minimum(gap, periods[feature] - gap)
+        total = total + gap * gap
+    return total
+
+
+@helper
+def leaf_to_box(tree: Tree, leaf: int, node: int, periods: Floats | None) -> Vector:
+    dimensions = tree.leaves.shape[1]
+    total = wide(0.0)
+    for feature in range(dimensions):
+        values = load_wide(tree.leaves, (leaf * dimensions + feature) * LEAF)
+        low, high = tree.boxes[node, feature, 0], tree.boxes[node, feature, 1]
+        gap = values - minimum(maximum(values, low), high)
+        if periods is not None:
+            farthest = maximum(values - low, high - values)
+            gap = minimum(maximum(gap, 0.0 - gap), periods[feature] - farthest)
+        total = total + gap * gap
+    return total

@@ -1,0 +1,235 @@
+"""A k-d tree whose leaves hold 32 points, feature by feature, so that a leaf is a few vectors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.kernels import helper, kernel
+from astrolink_cli.kernels.lanes import (
+    WIDE,
+    aligned_empty,
+    at_most,
+    bit_count,
+    greatest,
+    least,
+    load_wide,
+    lowest_bit,
+    maximum,
+    minimum,
+    store,
+    wide,
+)
+from astrolink_cli.threads import each, each_chunk, thread_count
+
+LEAF = WIDE
+LEAF_BITS = 5
+ALL_LANES = (1 << LEAF) - 1
+STACK_DEPTH = 256  # no split is worse than 1:7, so 2**31 points make fewer levels than this
+_SMALL_SUBTREE = 256  # leaves: too few to be worth another task
+
+
+class Tree(NamedTuple):
+    """Nodes are in depth-first order, so a node's left child is the next node."""
+
+    leaves: Floats  # [leaf, feature, lane]; the last leaf is padded with copies of a point
+    source: Ints  # for each position in the tree, the point's index in the input
+    boxes: Floats  # [node, feature, (low, high)], tight around the node's points
+    spans: Ints  # [node, (first leaf, end leaf)]
+    right: Ints  # the right child; 0 in a leaf
+    axis: Ints  # the feature that the node is split along
+
+
+def build_tree(features: Floats) -> Tree:
+    """Build a tree over `features[feature, point]`."""
+    return arrange(pack_leaves(features), features.shape[1])
+
+
+def pack_leaves(features: Floats) -> Floats:
+    """Copy `features[feature, point]` into the layout of `Tree.leaves`."""
+    dimensions, count = features.shape
+    full, rest = divmod(count, LEAF)
+    leaves = aligned_empty((full + (rest > 0), dimensions, LEAF))
+
+    def pack(start: int, stop: int) -> None:
+        block = features[:, start * LEAF : stop * LEAF].reshape(dimensions, -1, LEAF)
+        leaves[start:stop] = block.transpose(1, 0, 2)
+
+    each_chunk(pack, full, 2048)
+    leaves[full:] = features[:, -1:]
+    leaves[full:, :, :rest] = features[:, full * LEAF :]
+    return leaves
+
+
+def arrange(leaves: Floats, count: int) -> Tree:
+    """Rearrange packed points in place into a tree."""
+    if not all(each_chunk(lambda start, stop: np.isfinite(leaves[start:stop]).all(), len(leaves), 2048)):
+        raise ValueError("a tree takes finite coordinates only")
+    nodes = 2 * len(leaves) - 1
+    tree = Tree(
+        leaves,
+        source=np.arange(count, dtype=np.int32),
+        boxes=np.empty((nodes, leaves.shape[1], 2)),
+        spans=np.empty((nodes, 2), np.int32),
+        right=np.zeros(nodes, np.int32),
+        axis=np.zeros(nodes, np.int32),
+    )
+    tree.spans[0] = 0, len(leaves)
+    values = np.empty(len(leaves) * LEAF)
+    task_size = max(_SMALL_SUBTREE, len(leaves) // (8 * thread_count()))
+
+    def grow(node: int) -> list[int]:
+        first, end = tree.spans[node]
+        whole = end - first <= task_size
+        _grow(tree, node, whole, values, np.empty(STACK_DEPTH, np.int64))
+        return [] if whole else [node + 1, int(tree.right[node])]
+
+    level = [0]
+    while level:
+        level = [child for children in each(grow, level) for child in children]
+    return tree
+
+
+def coordinates(tree: Tree, positions: Ints) -> Floats:
+    """`[point, feature]` for the points at these positions in the tree."""
+    return tree.leaves[positions >> LEAF_BITS, :, positions & (LEAF - 1)]
+
+
+@helper
+def coordinate(leaves: Floats, position: int, feature: int) -> float:
+    return leaves[np.uint64(position >> LEAF_BITS), np.uint64(feature), position & (LEAF - 1)]
+
+
+@helper
+def occupied(tree: Tree, leaf: int) -> int:
+    """A bit for each lane of the leaf that is a point and not padding."""
+    return (1 << min(LEAF, len(tree.source) - leaf * LEAF)) - 1
+
+
+@kernel
+def _grow(tree: Tree, root: int, whole_subtree: bool, values: Floats, stack: Ints) -> None:
+    stack[0] = root
+    depth = 1
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        first, end = np.int64(tree.spans[node, 0]), np.int64(tree.spans[node, 1])
+        axis = _fit_box(tree, node, first, end)
+        if end - first == 1:
+            continue
+        middle = _split(tree, node, axis, first, end, values)
+        right = node + 2 * (middle - first)
+        tree.axis[node], tree.right[node] = axis, right
+        tree.spans[node + 1, 0], tree.spans[node + 1, 1] = first, middle
+        tree.spans[right, 0], tree.spans[right, 1] = middle, end
+        if whole_subtree:
+            stack[depth], stack[depth + 1] = right, node + 1
+            depth += 2
+
+
+@helper
+def _fit_box(tree: Tree, node: int, first: int, end: int) -> int:
+    """Set the node's box, and return the feature along which it is widest."""
+    dimensions = tree.leaves.shape[1]
+    widest, largest = 0, -1.0
+    for feature in range(dimensions):
+        lows, highs = wide(np.inf), wide(-np.inf)
+        for leaf in range(first, end):
+            values = load_wide(tree.leaves, (leaf * dimensions + feature) * LEAF)
+            lows, highs = minimum(lows, values), maximum(highs, values)
+        low, high = least(lows), greatest(highs)
+        tree.boxes[node, feature, 0], tree.boxes[node, feature, 1] = low, high
+        if high - low > largest:
+            widest, largest = feature, high - low
+    return widest
+
+
+@helper
+def _split(tree: Tree, node: int, axis: int, first: int, end: int, values: Floats) -> int:
+    """Partition the node's points at a leaf boundary near the middle of its box."""
+    leaves, dimensions = tree.leaves, tree.leaves.shape[1]
+    start, stop = first * LEAF, min(end * LEAF, len(tree.source))
+    centre = 0.5 * (tree.boxes[node, axis, 0] + tree.boxes[node, axis, 1])
+    below = 0
+    for leaf in range(first, end):
+        vector = load_wide(leaves, (leaf * dimensions + axis) * LEAF)
+        store(values, leaf * LEAF, vector)
+        below += bit_count(at_most(vector, centre))
+    margin = max(1, (end - first) // 8)
+    middle = min(max(first + (below + LEAF // 2) // LEAF, first + margin), end - margin)
+    pivot = _select(values, start, stop, middle * LEAF)
+
+    _exchange(tree, axis, first, middle, end, pivot, False)
+    _exchange(tree, axis, first, middle, end, pivot, True)
+    for position in range(stop, end * LEAF):
+        for feature in range(dimensions):
+            leaves[end - 1, feature, position % LEAF] = leaves[end - 1, feature, 0]
+    return middle
+
+
+@helper
+def _exchange(
+    tree: Tree, axis: int, first: int, middle: int, end: int, pivot: float, ties_go_left: bool
+) -> None:
+    """Swap misplaced points between the two sides, until one side has none left."""
+    leaves, source = tree.leaves, tree.source
+    left, right = first - 1, middle - 1
+    left_bits = right_bits = 0
+    while True:
+        while left_bits == 0 and left + 1 < middle:
+            left += 1
+            left_bits = _belong_left(tree, left, axis, pivot, ties_go_left) ^ ALL_LANES
+        while left_bits != 0 and right_bits == 0 and right + 1 < end:
+            right += 1
+            right_bits = _belong_left(tree, right, axis, pivot, ties_go_left)
+        if left_bits == 0 or right_bits == 0:
+            return
+        while left_bits != 0 and right_bits != 0:
+            i, j = lowest_bit(left_bits), lowest_bit(right_bits)
+            left_bits &= left_bits - 1
+            right_bits &= right_bits - 1
+            for feature in range(leaves.shape[1]):
+                held = leaves[left, feature, i]
+                leaves[left, feature, i] = leaves[right, feature, j]
+                leaves[right, feature, j] = held
+            i, j = left * LEAF + i, right * LEAF + j
+            source[i], source[j] = source[j], source[i]
+
+
+@helper
+def _belong_left(tree: Tree, leaf: int, axis: int, pivot: float, ties_go_left: bool) -> int:
+    values = load_wide(tree.leaves, (leaf * tree.leaves.shape[1] + axis) * LEAF)
+    bits = at_most(values, pivot) if ties_go_left else ~at_most(wide(pivot), values)
+    return bits & occupied(tree, leaf)
+
+
+@helper
+def _select(values: Floats, start: int, stop: int, target: int) -> float:
+    """The value that sorting would put at `target`: quickselect, with no unpredictable branch."""
+    state = start
+    while stop - start > 1:
+        state = (state * 48271 + 11) % 2147483647
+        span = stop - start
+        a, b = values[start + state % span], values[start + (state >> 7) % span]
+        pivot = max(min(a, b), min(max(a, b), values[start + span // 2]))
+        cut = _move_forward(values, start, stop, pivot, False)
+        if cut == start:  # the pivot is the least value: set its copies aside
+            cut = _move_forward(values, start, stop, pivot, True)
+            if target < cut:
+                return pivot
+        if target < cut:
+            stop = cut
+        else:
+            start = cut
+    return values[target]
+
+
+@helper
+def _move_forward(values: Floats, start: int, stop: int, pivot: float, ties_too: bool) -> int:
+    cut = start
+    for index in range(start, stop):
+        value = values[np.uint64(index)]
+        values[np.uint64(index)] = values[np.uint64(cut)]
+        values[np.uint64(cut)] = value
+        cut += int(value <= pivot if ties_too else value < pivot)
+    return cut
