@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+import numpy as np
+
+from astrolink_cli.arrays import Array, Ints
 from astrolink_cli.resources import available_threads
 
 Item = TypeVar("Item")
@@ -68,3 +71,29 @@ def each_chunk(
 ) -> list[Outcome]:
     """Call `work(start, stop)` on consecutive ranges, which never depend on the thread count."""
     return each(lambda start: work(start, min(start + size, length)), range(0, length, size))
+
+
+def take(values: Array, indices: Ints) -> Array:
+    """`values[indices]`, threaded. The indices must be in range."""
+    taken = np.empty(len(indices), values.dtype)
+    each_chunk(lambda a, b: values.take(indices[a:b], out=taken[a:b], mode="clip"), len(indices))
+    return taken
+
+
+def put(target: Array, indices: Ints, values: Array) -> Array:
+    """`target[indices] = values`, threaded, for distinct indices. Returns the target."""
+    each_chunk(lambda a, b: target.__setitem__(indices[a:b], values[a:b]), len(indices))
+    return target
+
+
+def sort_in_place(values: Array) -> None:
+    """`values.sort()`, threaded: halve at medians until every thread has a part."""
+
+    def halve(part: Array) -> list[Array]:
+        part.partition(len(part) // 2)
+        return [part[: len(part) // 2], part[len(part) // 2 :]]
+
+    parts = [values]
+    while len(parts) < thread_count() and len(parts[0]) > CHUNK_ROWS:
+        parts = [half for halves in each(halve, parts) for half in halves]
+    each(np.ndarray.sort, parts)

@@ -1,0 +1,1 @@
+"""The AstroLink method, step by step: arrays in, arrays out."""

@@ -1,0 +1,101 @@
+"""Aggregation (section 3.4.2): sweep down in density, growing and merging ordered lists."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.clustering.forest import Forest
+from astrolink_cli.clustering.lists import (
+    Lists,
+    Merges,
+    find,
+    merge,
+    merge_in_turn,
+    new_lists,
+    place_lists,
+)
+from astrolink_cli.clustering.ranking import densest_first, highest_first
+from astrolink_cli.kernels import kernel
+from astrolink_cli.threads import each_chunk, put, take
+
+
+@dataclass(frozen=True)
+class MergeTree:
+    """The ordering, and a row for each recorded merge in the order that they happened."""
+
+    position: Ints  # where each site's first row lies in the ordering
+    bounds: Ints  # [merge, (start, split, end)]
+    saddle: Floats  # unscaled, like the prominences
+    prominences: Floats  # [merge, (larger, smaller)]
+    islands: Ints  # where each list begins that no edge joins to another
+
+
+class _Ranked(NamedTuple):
+    """Sites by rank. The sweep replaces each one's basin with the list that takes it in."""
+
+    basin: Ints
+    levels: Floats
+    offset: Ints  # comes in as the site's number of rows
+
+
+def aggregate(log_density: Floats, ties: Array, counts: Ints | None, forest: Forest) -> MergeTree:
+    order = densest_first(log_density, ties)
+    position = put(np.empty_like(order), order, np.arange(len(order), dtype=np.int32))
+    saddles = highest_first(forest.saddles, position, ties)
+    ranked = _Ranked(
+        basin=take(forest.basin, order),
+        levels=take(log_density, order),
+        offset=np.ones(len(order), np.int32) if counts is None else take(counts, order),
+    )
+    lists, merges = new_lists(int(forest.basin.max()) + 1)
+    edge_ranks, edge_basins = take(position, saddles.low), take(forest.basin, saddles.high)
+    steps = _sweep(ranked, edge_ranks, edge_basins, lists, merges)
+
+    islands = np.flatnonzero(lists.leader == np.arange(len(lists.leader)))
+    islands = islands[np.lexsort((lists.peak[islands], -lists.size[islands]))]
+    pairs = np.column_stack([np.full(len(islands) - 1, islands[0]), islands[1:]])
+    merge_in_turn(lists, merges, steps, pairs, ranked.levels)
+    starts = np.zeros(len(lists.leader), np.int32)
+    place_lists(merges, starts)
+
+    def place(start: int, stop: int) -> None:
+        position[order[start:stop]] = starts[ranked.basin[start:stop]] + ranked.offset[start:stop]
+
+    each_chunk(place, len(order))
+    recorded = ~np.isnan(merges.saddle)
+    bounds = np.column_stack([starts[merges.lists[recorded, 0]], merges.sizes[recorded]])
+    return MergeTree(
+        position,
+        bounds.cumsum(axis=1, dtype=np.int64),
+        merges.saddle[recorded],
+        merges.prominences[recorded],
+        starts[islands],
+    )
+
+
+@kernel
+def _sweep(ranked: _Ranked, edge_ranks: Ints, edge_basins: Ints, lists: Lists, log: Merges) -> int:
+    size, peak = lists.size, lists.peak
+    edge = steps = 0
+    for rank in range(len(ranked.basin)):
+        own = find(lists.leader, ranked.basin[rank])
+        rows, alone = ranked.offset[rank], size[own] == 0
+        ranked.basin[rank], ranked.offset[rank] = own, size[own]
+        size[own] += rows
+        if alone:
+            peak[own] = rank
+        while edge < len(edge_ranks) and edge_ranks[edge] == rank:
+            other = find(lists.leader, edge_basins[edge])
+            edge += 1
+            if other == own:
+                continue
+            # A site's first edge appends it, however many rows it has, and makes no group.
+            if alone or (size[other], peak[own]) > (size[own], peak[other]):
+                own, other = other, own
+            saddle = np.nan if alone else ranked.levels[rank]
+            merge(lists, log, steps, own, other, saddle, ranked.levels)
+            steps += 1
+            alone = False
+    return steps

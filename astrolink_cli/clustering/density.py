@@ -1,0 +1,107 @@
+"""The Epanechnikov balloon density (equation 1), and the links between neighbours."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.clustering.sites import Sites
+from astrolink_cli.journal import progress
+from astrolink_cli.kernels import helper, kernel
+from astrolink_cli.neighbours.search import Neighbours, search
+from astrolink_cli.neighbours.tree import LEAF
+from astrolink_cli.threads import each_chunk
+
+# The neighbours of positions start:stop.
+Finder = Callable[[int, int], Neighbours]
+
+_TINY = 1e-300
+_NEIGHBOURS_PER_CHUNK = 40_000  # so that a chunk's neighbours are still in cache when used
+
+
+class Field(NamedTuple):
+    """What we keep of each site's neighbours."""
+
+    log_density: Floats  # unscaled
+    inverse_dimension: Floats  # the mean of ln(h / r): 1/m near an m-dimensional surface
+    farthest: Ints  # the last of the k_den neighbours
+    links: Ints  # [site, k_link - 1], nearest first
+
+
+def automatic_k_link(k_den: int, dimensions: float) -> int:
+    """Section 3.4.1, capped at `k_den`."""
+    return min(max(math.ceil(12.0 * dimensions**-2.2 - 23.0 * k_den**-0.6 + 10.0), 7), k_den)
+
+
+def exact_finder(sites: Sites, k_den: int) -> Finder:
+    k = min(k_den, len(sites))
+    return lambda start, stop: search(sites.tree, sites.ties, k, start, stop, sites.periods)
+
+
+def estimate_field(sites: Sites, find: Finder, k_den: int, k_link: int, dimensions: float) -> Field:
+    count = len(sites)
+    field = Field(
+        log_density=np.empty(count),
+        inverse_dimension=np.empty(count, np.float32),
+        farthest=np.empty(count, np.int32),
+        links=np.empty((count, min(k_link, count) - 1), np.int32),
+    )
+    advance = progress("neighbours", count)
+
+    def estimate(start: int, stop: int) -> None:
+        found = find(start, stop)
+        _estimate(found, sites.counts, sites.weights, k_den, float(dimensions), start, field)
+        advance(stop - start)
+
+    each_chunk(estimate, count, LEAF * max(1, _NEIGHBOURS_PER_CHUNK // (LEAF * k_den)))
+    return field
+
+
+@kernel
+def _estimate(
+    found: Neighbours,
+    counts: Ints | None,
+    weights: Floats | None,
+    k_den: int,
+    dimensions: float,
+    start: int,
+    field: Field,
+) -> None:
+    positions, distances = found
+    k = positions.shape[1]
+    for row in range(len(positions)):
+        edge = k - 1
+        if counts is not None:
+            # Copies count as neighbours, but the kernel always reaches the next distinct point.
+            edge, held = 1, counts[positions[row, 0]] + counts[positions[row, 1]]
+            while held < k_den and edge < k - 1:
+                edge += 1
+                held += counts[positions[row, edge]]
+        squared_radius = max(distances[row, edge], _TINY)
+        total = 0.0
+        for slot in range(edge):
+            weight = 1.0 if weights is None else weights[positions[row, slot]]
+            total += weight * (squared_radius - distances[row, slot])
+        site = start + row
+        field.log_density[site] = math.log(total / squared_radius) - 0.5 * dimensions * math.log(
+            squared_radius
+        )
+        field.inverse_dimension[site] = _mean_log_ratio(distances, row)
+        field.farthest[site] = positions[row, k - 1]
+        for slot in range(field.links.shape[1]):
+            field.links[site, slot] = positions[row, slot + 1]
+
+
+@helper
+def _mean_log_ratio(distances: Floats, row: int) -> float:
+    """The mean of ln(h / r) over the neighbours inside the kernel, with few logarithms."""
+    inner = distances.shape[1] - 2
+    inverse = 1.0 / max(distances[row, inner + 1], _TINY)
+    total, product = 0.0, 1.0
+    for slot in range(1, inner + 1):
+        product *= max(distances[row, slot] * inverse, 1e-30)
+        if product < 1e-250:
+            total, product = total + math.log(product), 1.0
+    return -0.5 * (total + math.log(product)) / max(inner, 1)

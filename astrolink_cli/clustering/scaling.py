@@ -1,0 +1,148 @@
+"""From features in their own units to coordinates with Euclidean distances (section 3.2)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Flags, Floats
+from astrolink_cli.clustering.moments import MapBlocks, moments
+from astrolink_cli.errors import InputError, listing
+from astrolink_cli.geometry import Feature, sky_pair, unit_vectors
+from astrolink_cli.threads import each_chunk
+
+_NORMAL_IQR = 1.3489795
+_BLOCK_ROWS = 1 << 15
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Arrays have an entry for each embedded coordinate: the sky's three come last."""
+
+    features: tuple[Feature, ...]
+    varies: Flags
+    origin: Floats
+    width: Floats
+    mixing: Floats | None = None  # for `whiten`: a matrix over the coordinates that vary
+
+    @property
+    def constant(self) -> list[str]:
+        names = [feature.name for feature in self.features if not feature.sky]
+        flat = [name for name, varies in zip(names, self.varies, strict=False) if not varies]
+        if self.varies[len(names) :].any():
+            return flat
+        return flat + [feature.name for feature in self.features if feature.sky]
+
+    @property
+    def dimensions(self) -> int:
+        """The sky's three coordinates count as two."""
+        sky = self.varies[-3:].sum() if sky_pair(self.features) else 0
+        return int(self.varies.sum() - (sky > 1))
+
+    @property
+    def periods(self) -> Floats | None:
+        lengths = (_periods(self.features) / self.width)[self.varies]
+        return np.where(lengths > 0, lengths, np.inf) if lengths.any() else None
+
+    def apply(self, values: Floats) -> Floats:
+        """Scale `[feature, point]`. No point's outcome depends on the other points."""
+        scaled = embed(self.features, values)
+        scaled = scaled if self.varies.all() else scaled[self.varies]
+        scaled = scaled - self.origin[self.varies, None]
+        scaled /= self.width[self.varies, None]
+        if self.mixing is not None:  # by hand: BLAS rounds a row by where it lies in a block
+            terms = (weights[:, None] * row for weights, row in zip(self.mixing, scaled, strict=True))
+            scaled = sum(terms, np.zeros_like(scaled))
+        scaled += 0.0  # -0.0 becomes 0.0
+        return scaled
+
+
+def embed(features: tuple[Feature, ...], values: Floats) -> Floats:
+    """Wrap periodic features into their box, and put the sky on the unit sphere."""
+    if not any(feature.period or feature.sky for feature in features):
+        return values
+    rows = [
+        row % feature.period % feature.period if feature.period else row  # -1e-20 % 1 is 1
+        for feature, row in zip(features, values, strict=True)
+        if not feature.sky
+    ]
+    if pair := sky_pair(features):
+        rows.extend(unit_vectors(*(values[index] * features[index].radians for index in pair)))
+    return np.array(rows)
+
+
+def fit_scaling(features: tuple[Feature, ...], values: Floats, mode: str) -> Scaling:
+    def map_blocks(work: Callable[[Floats], Any]) -> list[Any]:
+        return each_chunk(lambda a, b: work(values[:, a:b]), values.shape[1], _BLOCK_ROWS)
+
+    spread = None
+    if mode == "robust":
+        lower, upper = np.quantile(embed(features, values), [0.25, 0.75], axis=1)
+        spread = (upper - lower) / _NORMAL_IQR
+    return fit_blocks(features, map_blocks, mode, spread)
+
+
+def fit_blocks(
+    features: tuple[Feature, ...], map_blocks: MapBlocks, mode: str, spread: Floats | None = None
+) -> Scaling:
+    """Fit to data held in blocks. Where `spread` is above 0, it replaces the standard deviation."""
+    low, high, covariance = moments(
+        lambda work: map_blocks(partial(_on_embedded, work, features)), mode == "whiten"
+    )
+    varies, periods = high > low, _periods(features)
+    if not varies.any():
+        raise InputError("every feature is constant, so all rows are one point. Choose others.")
+    deviation = np.sqrt(np.diag(covariance))
+    width = deviation if spread is None else np.where(spread > 0, spread, deviation)
+    width = np.ones(len(low)) if mode == "none" else widths_in_space(features, width)
+    plain = varies & (periods == 0)
+    if pair := sky_pair(features):
+        plain[-3:] = False
+        if mode == "none":
+            width[-3:] = features[pair[1]].radians
+
+    # Shift only where that is exact. Subtracting a mean that an outlier has dragged far away
+    # would round the other points together.
+    far_out = ((low > 0) & (high <= 2 * low)) | ((high < 0) & (low >= 2 * high))
+    origin = np.where(far_out & (periods == 0), low, 0.0)
+    mixing = _whitening(features, covariance, plain, varies) if mode == "whiten" else None
+    return Scaling(features, varies, origin, np.where(width > 0, width, 1.0), mixing)
+
+
+def widths_in_space(features: tuple[Feature, ...], widths: Floats) -> Floats:
+    """Make widths, along their last axis, independent of where the box or the sky is cut."""
+    periods = _periods(features)
+    widths = np.where(periods > 0, periods / np.sqrt(12), widths)
+    if sky_pair(features):
+        widths[..., -3:] = np.sqrt((widths[..., -3:] ** 2).sum(axis=-1, keepdims=True) / 2)
+    return widths
+
+
+def _on_embedded(work: Callable[[Floats], Any], features: tuple[Feature, ...], block: Floats) -> Any:
+    return work(embed(features, block))
+
+
+def _periods(features: tuple[Feature, ...]) -> Floats:
+    flat = [feature.period for feature in features if not feature.sky]
+    return np.array(flat + [0.0] * 3 * bool(sky_pair(features)))
+
+
+def _whitening(
+    features: tuple[Feature, ...], covariance: Floats, plain: Flags, varies: Flags
+) -> Floats:
+    """Rotate the plain features to their principal axes, each of unit variance."""
+    chosen = covariance[np.ix_(plain, plain)]
+    deviation = np.sqrt(np.diag(chosen))
+    variances, axes = np.linalg.eigh(chosen / np.outer(deviation, deviation))
+    if len(variances) and variances[0] < 1e-11:
+        names = np.array([feature.name for feature in features if not feature.sky])
+        involved = names[np.flatnonzero(plain)[np.abs(axes[:, 0]) > 1e-3]]
+        raise InputError(
+            f"cannot whiten: the features {listing(involved)} are linearly dependent. "
+            "Leave one out, or use --scale std."
+        )
+    mixing = np.eye(len(plain))
+    mixing[np.ix_(plain, plain)] = axes / np.sqrt(variances)
+    return mixing[np.ix_(varies, varies)]

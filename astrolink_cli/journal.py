@@ -1,0 +1,45 @@
+"""What a run has to say for itself: warnings, the time of each stage, and progress."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+log = logging.getLogger("astrolink_cli")
+log.addHandler(logging.NullHandler())  # as a library, print nothing
+
+
+@dataclass
+class Journal:
+    warnings: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    def warn(self, *messages: str) -> None:
+        for message in messages:
+            if message not in self.warnings:
+                self.warnings.append(message)
+                log.warning("%s", message)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        elapsed = time.perf_counter() - start
+        self.seconds[name] = self.seconds.get(name, 0.0) + elapsed
+        log.log(logging.INFO if elapsed > 1 else logging.DEBUG, "%s: %.2f s", name, elapsed)
+
+
+def progress(name: str, total: int) -> Callable[[int], None]:
+    """A function, safe in any thread, that reports some more of `total` as done."""
+    start, lock, done = time.perf_counter(), threading.Lock(), 0
+
+    def advance(amount: int) -> None:
+        nonlocal done
+        with lock:
+            done += amount
+            if time.perf_counter() - start > 1:
+                log.info("%s", name, extra={"share": done / total})
+
+    return advance
