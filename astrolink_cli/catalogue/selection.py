@@ -1,0 +1,110 @@
+"""The rows that take part in a run, and their features."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Flags, Floats, Ints
+from astrolink_cli.catalogue import angles
+from astrolink_cli.catalogue.expressions import Columns
+from astrolink_cli.catalogue.features import Recipe
+from astrolink_cli.catalogue.operations import as_real
+from astrolink_cli.errors import InputError, listing
+from astrolink_cli.geometry import Feature
+
+_LARGEST_VALUE = 1e120  # squares of more, summed, would overflow
+_SENTINELS = (9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 1e20, 1e30)
+
+
+@dataclass(frozen=True)
+class Selection:
+    origin: str
+    features: tuple[Feature, ...]
+    values: Floats  # [feature, row kept]
+    kept: Ints | None  # the input row of each; None if all were kept
+    total_rows: int
+    weights: Floats | None = None
+    carried: dict[str, Array] = field(default_factory=dict)  # for every input row
+    warnings: tuple[str, ...] = ()
+
+
+def select(recipe: Recipe, columns: Columns, carried: dict[str, Array]) -> Selection:
+    table, values = recipe.table, recipe.compute(columns)
+    total = values.shape[1]
+    wanted = np.ones(total, bool)
+    if recipe.where:
+        wanted &= np.nan_to_num(as_real(recipe.where(columns))) != 0
+    weights = as_real(recipe.weights(columns)) if recipe.weights else None
+    checked = dict(zip((feature.name for feature in recipe.features), values, strict=True))
+    if recipe.weights and weights is not None:
+        checked[recipe.weights.text] = weights
+    keep, warnings = _complete_rows(checked, wanted)
+    if recipe.weights and weights is not None and (bad := np.flatnonzero(keep & (weights <= 0))).size:
+        name = recipe.weights.text
+        raise InputError(
+            f"{table.origin}, {table.place_of(bad[0])}: the weight {name!r} is {weights[bad[0]]:g}, "
+            f"and weights must be positive. Leave out such rows with --where '{name} > 0'."
+        )
+    kept = None if keep.all() else np.flatnonzero(keep)
+    if kept is not None:
+        values, weights = values.take(kept, axis=1), None if weights is None else weights[kept]
+    for feature, row in zip(recipe.features, values, strict=True):
+        warnings += _inspect(table.origin, feature, row) if len(row) else []
+    features = tuple(recipe.features)
+    return Selection(table.origin, features, values, kept, total, weights, carried, (*table.warnings, *warnings))
+
+
+def _complete_rows(checked: dict[str, Floats], wanted: Flags) -> tuple[Flags, list[str]]:
+    keep, gaps = wanted.copy(), []
+    for name, values in checked.items():
+        finite = np.isfinite(values)
+        if count := np.count_nonzero(wanted & ~finite):
+            keep &= finite
+            gaps.append(f"{name}: {count:,}")
+    if not gaps:
+        return keep, []
+    return keep, [
+        f"{wanted.sum() - keep.sum():,} of {len(keep):,} rows have a missing or infinite value "
+        f"({listing(gaps)}). They are left out, with label -1."
+    ]
+
+
+def _inspect(origin: str, feature: Feature, values: Floats) -> list[str]:
+    """Refuse values that cannot be right, and warn of those that look wrong."""
+    name, low, high = feature.name, values.min(), values.max()
+    extreme = low if -low > high else high
+    if abs(extreme) > _LARGEST_VALUE:
+        raise InputError(
+            f"{origin}: {name!r} reaches {float(extreme)!r}, too large to measure distances with. "
+            "If that means 'missing', name it in --missing; else rescale the feature."
+        )
+    if feature.sky == "latitude" and abs(extreme) * feature.radians > np.pi / 2 + 1e-6:
+        raise InputError(
+            f"{origin}: the latitude {name!r} reaches {extreme:g} {feature.unit}, beyond a pole. "
+            "Give --sky the longitude first, and check the units."
+        )
+    warnings = [text for edge in {low, high} if (text := _sentinel_warning(name, values, edge))]
+    if not (feature.sky or feature.period) and angles.seems_to_wrap(name, feature.unit, values):
+        warnings.append(
+            f"{name!r} looks like a longitude that wraps (from {low:.4g} to {high:.4g}), so a "
+            f"cluster on the seam would be cut in two. Use --sky {name},LATITUDE."
+        )
+    if feature.period and high - low > 1.01 * feature.period:
+        warnings.append(
+            f"{name!r} spans {high - low:.4g}, more than its periodic length of {feature.period:g}, "
+            "and is folded into the box. Give --periodic a 0 for each feature that does not wrap."
+        )
+    return warnings
+
+
+def _sentinel_warning(name: str, values: Floats, edge: float) -> str | None:
+    if not np.isclose(abs(edge), _SENTINELS, rtol=1e-7, atol=0).any():
+        return None
+    rest = values[values != edge]
+    count = len(values) - len(rest)
+    if count < 3 or not len(rest) or np.abs(rest - edge).min() < rest.std():
+        return None
+    return (
+        f"{count:,} rows have {name} = {edge:g}, far from the rest. "
+        f"If that means 'missing', say so with --missing={edge:g}."
+    )

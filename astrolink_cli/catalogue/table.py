@@ -1,0 +1,198 @@
+"""The one interface that every format is read through."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats
+from astrolink_cli.errors import InputError, listing, suggest
+
+ALL_ROWS = slice(None)
+UNREADABLE = "unreadable"  # the type of a ragged or pickled column
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    dtype: str  # a numpy name, "text", UNREADABLE, or "" until the file has been read through
+    unit: str = ""
+    shape: tuple[int, ...] = ()  # of one cell
+
+    @classmethod
+    def of(cls, name: str, dtype: np.dtype[Any], unit: str = "", shape: Sequence[int] = ()) -> "Column":
+        kind = dtype.base.kind
+        label = "text" if kind in "SUT" else dtype.base.name if kind in "biufcmM" else UNREADABLE
+        return cls(name, label, unit, tuple(n for n in (*shape, *dtype.shape) if n != 1))
+
+
+class Table(ABC):
+    """Rows and named columns. Nothing is loaded until it is asked for."""
+
+    seekable = True  # whether a range of rows can be read without reading the rest
+    box: Floats | None = None  # a snapshot's periodic box
+    missing_words: Collection[str] = ()
+    decimal = "."
+    hint = ""  # what to add when a column is not found
+
+    def __init__(self, origin: str, name: str, rows: int, columns: Iterable[Column]) -> None:
+        self.origin, self.name, self._rows = origin, name, rows
+        self.columns = {column.name: column for column in columns}
+        self.aliases: dict[str, str] = {}
+        self.identity: dict[str, str] = {}  # columns that every result carries, by their name there
+        self.warnings: list[str] = []
+
+    @property
+    def rows(self) -> int:
+        return self._rows
+
+    @property
+    def estimated_rows(self) -> int:
+        return self.rows
+
+    @abstractmethod
+    def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]: ...
+
+    def read(
+        self, names: Iterable[str], rows: slice = ALL_ROWS, labels: Collection[str] = ()
+    ) -> dict[str, Array]:
+        """Columns, masked where null. In a column of `labels`, 007 is text and not a number."""
+        names = list(dict.fromkeys(names))
+        for name in names:
+            if self.columns[name].dtype == UNREADABLE:
+                raise InputError(
+                    f"{self.origin}: column {name!r} holds arrays of varying length or pickled "
+                    "objects, which cannot be read. Choose another, or save it as a plain column."
+                )
+        # Astropy may keep the mask of a column beside it.
+        masks = {name: f"{name}.mask" for name in names if f"{name}.mask" in self.columns}
+        found = self._read(list(dict.fromkeys([*names, *masks.values()])), rows, labels)
+        for name, mask in masks.items():
+            found[name] = with_nulls(found[name], found[mask].astype(bool))
+        return {name: _tidy(found[name], self.columns[name].shape) for name in names}
+
+    def describe(self) -> list[Column]:
+        return list(self.columns.values())
+
+    def find(self, name: str) -> str | None:
+        """The column of exactly this name, else the only one that differs in case."""
+        if name in self.columns or name in self.aliases:
+            return name if name in self.columns else self.aliases[name]
+        matches = [known for known in self.columns if known.lower() == name.lower()]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.origin}: {name!r} could be any of {listing(matches)}. Match the case."
+            )
+        return matches[0] if matches else None
+
+    def require(self, name: str) -> str:
+        if (found := self.find(name.strip("`"))) is None:
+            raise self.no_column(name)
+        return found
+
+    def no_column(self, name: str) -> InputError:
+        advice = f"{suggest(name, self.columns)} {self.hint}".strip()
+        return InputError(f"{self.origin} has no column {name!r}. {advice}")
+
+    def place_of(self, row: int) -> str:
+        return f"row {row + 1:,}"
+
+
+class MemoryTable(Table):
+    """Columns that are already in memory."""
+
+    seekable = False
+
+    def __init__(
+        self, origin: str, name: str, arrays: Mapping[str, Any], units: Mapping[str, str]
+    ) -> None:
+        self._arrays = {key: from_objects(np.asanyarray(value)) for key, value in arrays.items()}
+        lengths = {len(array) if array.ndim else -1 for array in self._arrays.values()}
+        if len(lengths) > 1 or -1 in lengths:
+            raise InputError(f"{origin}: the columns must be arrays of one length.")
+        columns = (
+            Column.of(key, array.dtype, units.get(key, ""), array.shape[1:])
+            for key, array in self._arrays.items()
+        )
+        super().__init__(origin, name, max(lengths, default=0), columns)
+
+    @classmethod
+    def from_astropy(cls, origin: str, name: str, table: Any) -> "MemoryTable":
+        arrays, units = {}, {}
+        for key, column in table.columns.items():
+            values = getattr(column, "unmasked", column)
+            arrays[key] = with_nulls(np.asarray(values), np.asarray(getattr(column, "mask", False)))
+            units[key] = str(getattr(column, "unit", None) or "")
+        return cls(origin, name, arrays, units)
+
+    def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]:
+        return {name: self._arrays[name][rows] for name in names}
+
+
+def with_nulls(values: Array, null: Array) -> Array:
+    if not null.any():
+        return values
+    return np.ma.masked_array(values, np.ma.getmaskarray(values) | null)
+
+
+def join_rows(parts: Sequence[Array]) -> Array:
+    if len(parts) == 1:
+        return parts[0]
+    return (np.ma if any(map(np.ma.isMaskedArray, parts)) else np).concatenate(parts)
+
+
+def from_objects(values: Array) -> Array:
+    """Strings held as Python objects become a text array. Anything else is left alone."""
+    if values.dtype != object or values.ndim != 1:
+        return values
+    cells = np.ma.getdata(values)
+    null = np.ma.getmaskarray(values) | [cell is None for cell in cells]
+    if not all(isinstance(cell, str | bytes) for cell in cells[~null]):
+        return values
+    return with_nulls(np.array([decode(cell) for cell in np.where(null, "", cells)], str), null)
+
+
+def decode(text: bytes | str) -> str:
+    """UTF-8 where that is valid, else the Western code page."""
+    if isinstance(text, str):
+        return text
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+def distinct_names(names: Sequence[str | None]) -> list[str]:
+    """Name the nameless by position. Number all copies of a name, so none is chosen silently."""
+    filled = [name or f"col{index + 1}" for index, name in enumerate(names)]
+    while len(counts := Counter(filled)) < len(filled):
+        filled = [f"{name}_{i + 1}" if counts[name] > 1 else name for i, name in enumerate(filled)]
+    return filled
+
+
+def _tidy(values: Array, cell_shape: tuple[int, ...]) -> Array:
+    if values.dtype.kind == "S":
+        try:
+            text = np.ma.getdata(values).astype(str)
+        except UnicodeDecodeError:
+            text = np.array([decode(cell) for cell in np.ma.getdata(values).ravel()], str)
+        values = with_nulls(np.char.rstrip(text.reshape(values.shape)), np.ma.getmaskarray(values))
+    native = values.astype(values.dtype.newbyteorder("="), copy=False)
+    return native.reshape(len(values), *cell_shape)
+
+
+def choose(origin: str, tables: Mapping[int, Table], wanted: str | None) -> list[Table]:
+    """All the numbered tables, or those that go by the wanted name or number."""
+    if wanted is None or not tables:
+        return list(tables.values())
+    for matches in (
+        [table for table in tables.values() if table.name == wanted],
+        [table for number, table in tables.items() if wanted.lower() in (table.name.lower(), str(number))],
+    ):
+        if matches:
+            return matches
+    names = listing(table.name for table in tables.values())
+    raise InputError(f"{origin} has no table {wanted!r}. Give --table one of: {names}.")

@@ -1,0 +1,26 @@
+"""What a single cell of text means."""
+
+import re
+
+MISSING = frozenset(
+    ["", "-", "--", "---", ".", "...", "?", "\\n", "#n/a", "n/a", "n.a.", "na", "<na>", "nan", "-nan", "+nan", "null", "none", "nil", "indef", "masked", "missing", "\N{EM DASH}", "\N{EN DASH}"]
+)
+TRUTH = {"true": 1.0, "false": 0.0}
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
+_RESPELLED = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "d": "e"})
+_SWAPPED_MARKS = str.maketrans(",.", ".,")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def respell(cell: str, decimal: str = ".") -> str | None:
+    """The cell as Python spells that number, or None if it is not one."""
+    word = cell.strip().lower().translate(_RESPELLED)
+    word = word.translate(_SWAPPED_MARKS) if decimal == "," else word
+    return word if _NUMBER.fullmatch(word) else None
+
+
+def looks_numeric(cell: str) -> bool:
+    return respell(cell) is not None or respell(cell, ",") is not None
