@@ -51,3 +51,15 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {module.partition('.')[0]}, which failed to import ({error}). "
             f"Install it with: pip install 'astrolink-cli[{extra}]'"
         ) from error
+
+
+def explain(error: BaseException) -> str:
+    """One line for the user, whatever went wrong."""
+    if isinstance(error, AstroLinkError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Ask for more, or use fewer rows or features."
+    return (
+        f"unexpected {type(error).__name__}: {error}. This is a fault in astrolink: "
+        "run again with -v, and report what it prints."
+    )

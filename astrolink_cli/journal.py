@@ -15,6 +15,7 @@ log.addHandler(logging.NullHandler())  # as a library, print nothing
 class Journal:
     warnings: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
+    figures: dict[str, float] = field(default_factory=dict)  # checks that the run made on itself
 
     def warn(self, *messages: str) -> None:
         for message in messages:

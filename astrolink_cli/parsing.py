@@ -78,18 +78,19 @@ def whole(low: int, high: int) -> Parser:
     return parse
 
 
-def choice(*options: str) -> Parser:
-    def parse(value: Any) -> str:
-        if str(value).lower() not in options:
-            raise ValueError("one of " + ", ".join(options))
-        return str(value).lower()
+class Choice:
+    def __init__(self, *options: str, aliases: dict[str, str] | None = None) -> None:
+        self.options, self._aliases = options, aliases or {}
 
-    return parse
+    def __call__(self, value: Any) -> str:
+        word = self._aliases.get(str(value).lower(), str(value).lower())
+        if word not in self.options:
+            raise ValueError("one of " + ", ".join(self.options))
+        return word
 
 
-def scale(value: Any) -> str:
-    named = {"1": "std", "true": "std", "0": "none", "false": "none"}.get(str(value).lower(), value)
-    return choice("std", "none", "robust", "whiten")(named)
+_ADAPTIVE = {"1": "std", "true": "std", "0": "none", "false": "none"}
+scale = Choice("std", "none", "robust", "whiten", aliases=_ADAPTIVE)
 
 
 def switch(value: Any) -> bool:

@@ -65,7 +65,7 @@ class Settings:
     )
     noise_model: str = _setting(
         "calibrated",
-        parse.choice("calibrated", "paper"),
+        parse.Choice("calibrated", "paper"),
         "MODEL",
         "What groups are judged against: calibrated (simulated noise) or paper (a Beta fit).",
     )
@@ -87,7 +87,7 @@ class Settings:
     )
     neighbours: str = _setting(
         "exact",
-        parse.choice("exact", "approximate"),
+        parse.Choice("exact", "approximate"),
         "SEARCH",
         "The search: exact, or approximate (pynndescent) for many features.",
     )
@@ -98,6 +98,11 @@ class Settings:
             raise SettingsError(
                 f"k_link ({self.k_link}) cannot exceed k_den ({self.k_den}). "
                 "Lower k_link, or leave it on auto."
+            )
+        if self.neighbours == "approximate" and self.periodic:
+            raise SettingsError(
+                "the approximate search cannot wrap around a periodic box. "
+                "Use --neighbours exact, or drop periodic."
             )
 
     @property

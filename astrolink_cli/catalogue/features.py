@@ -74,6 +74,11 @@ class Recipe:
 
 def make_recipe(table: Table, settings: Settings) -> Recipe:
     """Check every name and expression, without reading any rows."""
+    if not settings.features:
+        raise SettingsError(
+            "no features were given. Name them with --features, or as 'features' in a config. "
+            f"The columns are: {listing(table.columns)}."
+        )
     expressions: list[Expression] = []
     for text in settings.features:
         expressions += parse_features(text, table)

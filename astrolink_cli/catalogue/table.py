@@ -128,6 +128,16 @@ class MemoryTable(Table):
             units[key] = str(getattr(column, "unit", None) or "")
         return cls(origin, name, arrays, units)
 
+    def attach(self, name: str, values: Array) -> str:
+        """Add a column, and return the name that it was given."""
+        if len(values) != self.rows:
+            raise InputError(f"{name} has {len(values):,} values for {self.rows:,} rows.")
+        while self.find(name):
+            name += "_"
+        values = self._arrays[name] = from_objects(values)
+        self.columns[name] = Column.of(name, values.dtype, "", values.shape[1:])
+        return name
+
     def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]:
         return {name: self._arrays[name][rows] for name in names}
 

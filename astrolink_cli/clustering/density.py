@@ -9,7 +9,7 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.sites import Sites
 from astrolink_cli.journal import progress
-from astrolink_cli.kernels import helper, kernel
+from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.search import Neighbours, search
 from astrolink_cli.neighbours.tree import LEAF
 from astrolink_cli.threads import each_chunk
@@ -25,7 +25,7 @@ class Field(NamedTuple):
     """What we keep of each site's neighbours."""
 
     log_density: Floats  # unscaled
-    inverse_dimension: Floats  # the mean of ln(h / r): 1/m near an m-dimensional surface
+    inverse_dimension: Floats  # on average 1/m, near an m-dimensional surface
     farthest: Ints  # the last of the k_den neighbours
     links: Ints  # [site, k_link - 1], nearest first
 
@@ -71,6 +71,10 @@ def _estimate(
 ) -> None:
     positions, distances = found
     k = positions.shape[1]
+    # In m dimensions, ln r grows by 1 / (m j) on average from neighbour j to the next.
+    expected_growth = 1e-9
+    for j in range(k // 2, k - 1):
+        expected_growth += 1 / j
     for row in range(len(positions)):
         edge = k - 1
         if counts is not None:
@@ -85,23 +89,10 @@ def _estimate(
             weight = 1.0 if weights is None else weights[positions[row, slot]]
             total += weight * (squared_radius - distances[row, slot])
         site = start + row
-        field.log_density[site] = math.log(total / squared_radius) - 0.5 * dimensions * math.log(
-            squared_radius
-        )
-        field.inverse_dimension[site] = _mean_log_ratio(distances, row)
+        log_volume = 0.5 * dimensions * math.log(squared_radius)
+        field.log_density[site] = math.log(total / squared_radius) - log_volume
+        growth = max(distances[row, k - 1], _TINY) / max(distances[row, k // 2], _TINY)
+        field.inverse_dimension[site] = 0.5 * math.log(growth) / expected_growth
         field.farthest[site] = positions[row, k - 1]
         for slot in range(field.links.shape[1]):
             field.links[site, slot] = positions[row, slot + 1]
-
-
-@helper
-def _mean_log_ratio(distances: Floats, row: int) -> float:
-    """The mean of ln(h / r) over the neighbours inside the kernel, with few logarithms."""
-    inner = distances.shape[1] - 2
-    inverse = 1.0 / max(distances[row, inner + 1], _TINY)
-    total, product = 0.0, 1.0
-    for slot in range(1, inner + 1):
-        product *= max(distances[row, slot] * inverse, 1e-30)
-        if product < 1e-250:
-            total, product = total + math.log(product), 1.0
-    return -0.5 * (total + math.log(product)) / max(inner, 1)

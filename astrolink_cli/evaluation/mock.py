@@ -7,38 +7,16 @@ shells arise as they do in a galaxy, and no star needs to be integrated step by 
 Units are kpc, km/s and Gyr.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.evaluation import isochrone
+from astrolink_cli.evaluation.histories import HISTORIES, History
 
 UNITS = {
     **dict.fromkeys(("x", "y", "z"), "kpc"),
     **dict.fromkeys(("vx", "vy", "vz"), "km/s"),
     **dict.fromkeys(("[Fe/H]", "[alpha/Fe]"), "dex"),
-}
-
-
-@dataclass(frozen=True)
-class History:
-    """The ranges from which satellites are drawn."""
-
-    satellites: int = 100
-    log_luminosity: tuple[float, float] = (5.0, 8.7)
-    accreted: tuple[float, float] = (1.0, 13.0)
-    circularity: tuple[float, float] = (0.05, 0.98)
-
-
-HISTORIES = {
-    "mixed": History(),
-    "radial": History(circularity=(0.05, 0.2)),
-    "circular": History(circularity=(0.7, 0.98)),
-    "old": History(accreted=(11.0, 13.0)),
-    "young": History(accreted=(1.0, 8.0)),
-    "high-luminosity": History(satellites=25, log_luminosity=(7.0, 8.7)),
-    "low-luminosity": History(satellites=200, log_luminosity=(5.0, 7.0)),
 }
 
 
@@ -54,6 +32,7 @@ def mock_halo(rows: int, history: str = "mixed", seed: int = 0) -> dict[str, Arr
     ]
     shuffle = random.permutation(rows)
     values = np.concatenate([stars for stars, _ in satellites], axis=1)
+    values = values.round(6)  # so that a text file holds the same numbers, briefly
     return {
         **{name: column[shuffle] for name, column in zip(UNITS, values, strict=True)},
         "satellite": np.repeat(np.arange(1, len(sizes) + 1, dtype=np.int32), sizes)[shuffle],

@@ -93,9 +93,9 @@ def _search(
         while keys[held] <= last_needed:
             other = keys[held] & TAG_MASK
             distance = between(tree.leaves, position, other, periods)
-            _offer(found, row, held, other, distance, ties)
+            offer(found, row, held, other, distance, ties)
             held += 1
-        _put_first(found, row, position)
+        put_first(found, row, position)
 
 
 @helper
@@ -209,14 +209,14 @@ def _search_alone(
         while hits:
             other = leaf * LEAF + lowest_bit(hits)
             hits &= hits - 1
-            _offer(found, row, held, other, between(tree.leaves, position, other, periods), ties)
+            offer(found, row, held, other, between(tree.leaves, position, other, periods), ties)
             held += 1
         radius = min(radius, found.squared_distances[row, last])
-    _put_first(found, row, position)
+    put_first(found, row, position)
 
 
 @helper
-def _offer(found: Neighbours, row: int, held: int, other: int, distance: float, ties: Array) -> None:
+def offer(found: Neighbours, row: int, held: int, other: int, distance: float, ties: Array) -> None:
     """Insert a point into a sorted row that has been offered `held` others."""
     positions, distances = found.positions, found.squared_distances
     k = positions.shape[1]
@@ -234,7 +234,7 @@ def _offer(found: Neighbours, row: int, held: int, other: int, distance: float, 
 
 
 @helper
-def _put_first(found: Neighbours, row: int, position: int) -> None:
+def put_first(found: Neighbours, row: int, position: int) -> None:
     """Move the query ahead of other points at distance 0."""
     carried = position
     for slot in range(found.positions.shape[1]):

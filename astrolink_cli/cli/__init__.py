@@ -1,0 +1,52 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from astrolink_cli.cli.columns import columns
+from astrolink_cli.cli.mock import mock
+from astrolink_cli.cli.run import run
+from astrolink_cli.cli.show import show
+from astrolink_cli.errors import explain
+from astrolink_cli.journal import log
+from astrolink_cli.signals import exit_on_signals
+from astrolink_cli.version import VERSION
+
+
+class _Commands(click.Group):
+    """The one place where errors become messages and exit codes."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except Exception as error:
+            log.debug("details of the error:", exc_info=error)
+            failure = click.ClickException(explain(error))
+            failure.exit_code = getattr(error, "exit_code", 1)  # type: ignore[misc]
+            raise failure from error
+
+
+@click.group(
+    cls=_Commands,
+    commands=[run, columns, show, mock],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="\b\nExample:\n  astrolink run catalogue.fits --features x,y,z",
+)
+@click.version_option(VERSION, prog_name="astrolink")
+def cli() -> None:
+    """Find the hierarchy of clusters in a catalogue, with the AstroLink method."""
+
+
+def main() -> None:
+    # Our own threads fill the processors, and BLAS would start as many again.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[variable] = "1"
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    sys.argv[0] = "astrolink"
+    exit_on_signals()
+    cli(prog_name="astrolink")

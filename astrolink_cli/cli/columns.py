@@ -1,0 +1,33 @@
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from astrolink_cli.cli import options
+from astrolink_cli.journal import Journal
+
+
+@click.command(epilog=options.example("astrolink columns snapshot.hdf5 --table PartType1"))
+@click.argument("catalogue", type=options.PATH)
+@click.option("--table", metavar="NAME", help="List only this table.")
+@options.as_json
+@options.logged
+def columns(catalogue: Path, table: str | None, as_json: bool) -> None:
+    """List a catalogue's tables, and each column's type and unit."""
+    from astrolink_cli.catalogue.formats import list_tables
+    from astrolink_cli.results.text import aligned, printable
+
+    tables = [(found, found.describe()) for found in list_tables(catalogue, table)]
+    Journal().warn(*(warning for found, _ in tables for warning in found.warnings))
+    if as_json:
+        entries = [
+            {"name": found.name, "rows": found.rows, "columns": list(map(asdict, described))}
+            for found, described in tables
+        ]
+        click.echo(json.dumps({"tables": entries}, indent=1))
+        return
+    for found, described in tables:
+        click.echo(f"{printable(found.name)}: {found.rows:,} rows")
+        lines = [["", c.name, f"{c.dtype}{list(c.shape) or ''}", c.unit] for c in described]
+        click.echo(aligned(lines, left=4))

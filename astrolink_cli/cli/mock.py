@@ -1,0 +1,25 @@
+from pathlib import Path
+
+import click
+
+from astrolink_cli.cli import options
+from astrolink_cli.evaluation.histories import HISTORIES
+from astrolink_cli.output import check_output
+
+
+@click.command(epilog=options.example("astrolink mock -o halo.fits --rows 100000 --history young"))
+@options.output("The catalogue: .fits, .h5, .csv, .ecsv, .vot or .parquet.")
+@click.option("--rows", type=click.IntRange(min=1), default=100_000, show_default=True)
+@click.option("--history", type=click.Choice(list(HISTORIES)), default="mixed", show_default=True)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@options.overwrite
+@options.logged
+def mock(output: Path, rows: int, history: str, seed: int, overwrite: bool) -> None:
+    """Write a mock stellar halo, labelled by satellite."""
+    from astrolink_cli.evaluation.mock import UNITS, mock_halo
+    from astrolink_cli.results.tables import Sheet, write_sheet, writer_for
+
+    writer_for(output)
+    check_output(output, overwrite)
+    write_sheet(Sheet(mock_halo(rows, history, seed), UNITS), output, overwrite)
+    options.say(f"{rows:,} stars of a {history} halo: {output}")

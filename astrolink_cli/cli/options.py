@@ -1,0 +1,84 @@
+"""Options that several commands share. Those for settings are made from their declarations."""
+
+import functools
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from astrolink_cli.cli.console import start_logging
+from astrolink_cli.settings import DECLARED, Settings
+
+Command = Callable[..., Any]
+
+PATH = click.Path(path_type=Path, readable=False)  # we give the messages, and their exit code
+_OTHER_NAMES = {"significance": ["-S"], "scale": ["--adaptive"], "features": ["-f"]}
+
+config = click.option("-c", "--config", type=PATH, help="A YAML file of settings. Flags beat it.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+threads = click.option(
+    "--threads", type=click.IntRange(min=1), help="Default: all that this job may use."
+)
+
+
+def output(text: str, required: bool = True) -> Callable[[Command], Command]:
+    return click.option("-o", "--output", type=PATH, required=required, help=text)
+
+
+def example(*lines: str) -> str:
+    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def logged(command: Command) -> Command:
+    @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+    @click.option("-v", "--verbose", is_flag=True, help="Log every stage.")
+    @functools.wraps(command)
+    def wrapper(quiet: bool, verbose: bool, **arguments: Any) -> Any:
+        start_logging(quiet, verbose)
+        return command(**arguments)
+
+    return wrapper
+
+
+def say(text: str) -> None:
+    """Print a summary, unless -q was given."""
+    if not click.get_current_context().params.get("quiet"):
+        click.echo(text)
+
+
+def settings(names: Iterable[str] = DECLARED, defaults: bool = True) -> Callable[[Command], Command]:
+    """Add a flag for each setting. The command gets those that were given as `flags`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> Any:
+            given = {name: arguments.pop(name) for name in names}
+            flags = {name: value for name, value in given.items() if value not in (None, ())}
+            return command(flags=flags, **arguments)
+
+        for name in reversed(list(names)):
+            _option(name, defaults)(wrapper)
+        return wrapper
+
+    return decorate
+
+
+def _option(name: str, show_default: bool) -> Callable[[Command], Command]:
+    declared, flag = DECLARED[name].metadata, name.replace("_", "-")
+    default = Settings().as_dict()[name]
+    text = declared["help"] + (f"  [default: {default}]" if default and show_default else "")
+    if not declared["metavar"]:
+        return click.option(f"--{flag}/--no-{flag}", name, default=None, help=text)
+    choices = getattr(declared["parse"], "options", ())
+    return click.option(
+        *_OTHER_NAMES.get(name, ()),
+        f"--{flag}",
+        name,
+        metavar=declared["metavar"],
+        multiple=name in ("features", "missing"),  # a repeat adds, and never silently replaces
+        callback=lambda context, option, value: ",".join(value) or None if isinstance(value, tuple) else value,
+        shell_complete=lambda context, option, typed: [c for c in choices if c.startswith(typed)],
+        help=text,
+    )

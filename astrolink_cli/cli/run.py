@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from astrolink_cli.cli import options
+from astrolink_cli.errors import SettingsError
+from astrolink_cli.journal import log
+from astrolink_cli.output import check_output, result_name
+
+
+@click.command(
+    epilog=options.example(
+        "astrolink run field.fits --features parallax,pmra,pmdec --id source_id",
+        "astrolink run halo.hdf5 -c phase_space.yaml -o halo.h5",
+    )
+)
+@click.argument("catalogue", type=options.PATH)
+@options.config
+@options.output("The result. Default: <stem>.astrolink.h5, here.", required=False)
+@options.settings()
+@options.threads
+@options.overwrite
+@click.option("--skip-existing", is_flag=True, help="Do nothing if the result exists.")
+@options.logged
+def run(
+    catalogue: Path,
+    config: Path | None,
+    output: Path | None,
+    flags: dict[str, Any],
+    threads: int | None,
+    overwrite: bool,
+    skip_existing: bool,
+) -> None:
+    """Find the clusters in a catalogue."""
+    from astrolink_cli import pipeline
+    from astrolink_cli.catalogue.formats import open_table
+    from astrolink_cli.config import resolve
+    from astrolink_cli.results.reader import read_overview
+    from astrolink_cli.results.text import summary
+    from astrolink_cli.threads import using_threads
+
+    settings = resolve(config, flags)
+    output = output or Path(result_name(catalogue))
+    if overwrite and skip_existing:
+        raise SettingsError("--overwrite and --skip-existing contradict each other. Give one.")
+    if skip_existing and output.exists():
+        if read_overview(output).settings != settings:
+            log.warning("%s was made with other settings. Use --overwrite to redo it.", output)
+        log.info("%s exists, so nothing was done", output)
+        return
+    check_output(output, overwrite, [catalogue, config])
+    with using_threads(threads):
+        result = pipeline.run(open_table(catalogue, settings.table), settings)
+        result.save(output, overwrite=overwrite)
+    options.say(summary(read_overview(output), output))

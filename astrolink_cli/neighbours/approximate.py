@@ -1,0 +1,67 @@
+"""Approximate neighbours through pynndescent, for many features."""
+
+import warnings
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.kernels import kernel
+from astrolink_cli.neighbours.distances import between
+from astrolink_cli.neighbours.search import Neighbours, offer, put_first, search
+from astrolink_cli.neighbours.tree import LEAF, Tree, coordinates
+from astrolink_cli.threads import each
+
+_SPARE_NEIGHBOURS = 10  # a wider graph converges to better recall
+_SAMPLED_LEAVES = 32
+
+
+def candidates(tree: Tree, ties: Array, k: int, seed: int) -> Ints:
+    """`[position, candidate]`, the same in any row order and with any number of threads."""
+    from pynndescent import NNDescent
+
+    order = np.argsort(ties).astype(np.int32)
+    points = coordinates(tree, order)
+    points -= np.median(points[:1000], axis=0)  # float32 resolves most near the origin
+    width = min(k + _SPARE_NEIGHBOURS, len(order) - 1)
+    with warnings.catch_warnings(action="ignore"):
+        # Its random streams follow its threads, so with more than one the answer would too.
+        index = NNDescent(points.astype(np.float32), n_neighbors=width, random_state=seed, n_jobs=1)
+    found = index.neighbor_graph[0]
+    by_position = np.empty(found.shape, np.int32)
+    by_position[order] = np.where(found < 0, -1, order[found])
+    return by_position
+
+
+def refine(tree: Tree, ties: Array, offered: Ints, k: int, start: int, stop: int) -> Neighbours:
+    """The best k candidates of positions `start:stop`, by exact distance."""
+    found = Neighbours(np.empty((stop - start, k), np.int32), np.empty((stop - start, k)))
+    if _refine(tree.leaves, ties, offered, start, found):
+        return search(tree, ties, k, start, stop)  # some point has too few candidates
+    return found
+
+
+def recall(tree: Tree, ties: Array, offered: Ints, k: int, seed: int) -> float:
+    """The share of true neighbours that were found, over a sample of up to 1,024 rows."""
+    starts = np.random.default_rng(seed).permutation(np.arange(0, len(ties), LEAF))
+
+    def hits(start: int) -> Array:
+        stop = min(start + LEAF, len(ties))
+        true = search(tree, ties, k, start, stop).positions[:, 1:]
+        return (true[:, :, None] == offered[start:stop, None, :]).any(axis=2)
+
+    return float(np.concatenate(each(hits, starts[:_SAMPLED_LEAVES].tolist())).mean())
+
+
+@kernel
+def _refine(leaves: Floats, ties: Array, offered: Ints, start: int, found: Neighbours) -> int:
+    for row in range(len(found.positions)):
+        position, held = start + row, 1
+        offer(found, row, 0, position, 0.0, ties)
+        for other in offered[position]:
+            if other >= 0 and other != position:
+                offer(found, row, held, other, between(leaves, position, other, None), ties)
+                held += 1
+        if held < found.positions.shape[1]:
+            return 1
+        put_first(found, row, position)
+    return 0

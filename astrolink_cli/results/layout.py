@@ -1,0 +1,29 @@
+"""What the writer and the reader of result files agree on. `docs/format.md` is the reference."""
+
+import zlib
+
+import numpy as np
+
+from astrolink_cli.arrays import Array
+
+FORMAT = "astrolink"
+FORMAT_VERSION = 1
+
+DESCRIPTIONS = {
+    "clusters": "one row a cluster, the root first; its members are ordering[start:end]",
+    "groups": "one row a merge: the larger group is start:split, the smaller split:end",
+    "ordering": "input row numbers, from 0, in the order of aggregation",
+    "ordered_density": "scaled log-density, in the ordering",
+    "ordered_features": "[feature, position]: the features in the catalogue's units",
+    "ordered_weights": "weights, in the ordering",
+    "ordered_uphill": "the position of the nearest denser neighbour, or -1",
+    "points/label": "row in /clusters of the smallest cluster; 0: the root; -1: left out",
+    "points/log_density": "scaled log-density, from 0 to 1; NaN: left out",
+    "points/id": "the catalogue's id",
+    "points/id_missing": "true where the catalogue's id is null",
+    "points/type": "the snapshot's particle type",
+}
+
+
+def checksum(values: Array, running: int = 0) -> int:
+    return zlib.crc32(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data, running)

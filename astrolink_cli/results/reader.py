@@ -1,0 +1,140 @@
+"""Read a result file, and refuse one that is foreign, damaged or too new."""
+
+import dataclasses
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from astrolink_cli.arrays import Array
+from astrolink_cli.config import from_yaml
+from astrolink_cli.errors import InputError
+from astrolink_cli.geometry import Feature
+from astrolink_cli.journal import Journal
+from astrolink_cli.results.layout import FORMAT, FORMAT_VERSION, checksum
+from astrolink_cli.settings import Settings
+
+if TYPE_CHECKING:
+    from astrolink_cli.results.result import Result
+
+
+@dataclass(frozen=True)
+class Overview:
+    """All of a result that is small."""
+
+    settings: Settings
+    features: tuple[Feature, ...]
+    clusters: Array
+    threshold: float
+    total_rows: int
+    warnings: list[str]
+    attributes: dict[str, Any]
+
+
+def read_overview(path: Path) -> Overview:
+    with _opened(path) as file:
+        return _overview(file, path)
+
+
+def read_result(path: Path) -> "Result":
+    from astrolink_cli.clustering.structure import Method, Structure  # `show` can skip scipy
+    from astrolink_cli.results.result import Result, Rows
+
+    with _opened(path) as file:
+        overview = _overview(file, path)
+        facts = overview.attributes
+        weights, uphill = (
+            _load(file[name]) if name in file else None for name in ("ordered_weights", "ordered_uphill")
+        )
+        method = Method(*(facts[field.name] for field in dataclasses.fields(Method)))
+        structure = Structure(method, _load(file["ordered_density"]), _load(file["groups"]), uphill)
+        ordering, values = _load(file["ordering"]), _load(file["ordered_features"])
+        carried = {name: _carried(file["points"], name) for name in ("id", "type") if name in file["points"]}
+        rows = Rows(facts["input"], overview.total_rows, ordering, overview.features, values, weights, carried)
+        kept = len(overview.warnings) - facts["cut_warnings"]
+        figures = {key: facts[key] for key in ("neighbour_recall",) if key in facts}
+        journal = Journal(overview.warnings[:kept], json.loads(facts["seconds"]), figures)
+        result = Result(
+            overview.settings, _load(file["points/label"]), overview.clusters, overview.threshold,
+            rows, structure, journal, tuple(overview.warnings[kept:]),
+        )
+        _check_ranges(result)
+    return result
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Check the path.")
+    foreign = InputError(f"{path} is not an astrolink result. Make one with: astrolink run")
+    try:
+        with path.open("rb") as raw:
+            if raw.read(4) != b"\x89HDF":
+                raise foreign
+            with h5py.File(raw, "r") as file:
+                if str(file.attrs.get("format")) != FORMAT:
+                    raise foreign
+                if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has format version {version}, newer than this release reads "
+                        f"({FORMAT_VERSION}). Upgrade with: pip install --upgrade astrolink-cli"
+                    )
+                yield file
+    except (InputError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"cannot read {path}: permission denied. Check its mode.") from error
+    except Exception as error:
+        detail = " ".join(str(error).split())[:200]
+        raise InputError(f"{path} is damaged or cut off ({detail}). Run the catalogue again.") from error
+
+
+def _overview(file: h5py.File, path: Path) -> Overview:
+    facts = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
+    for name in ("groups", "ordering", "ordered_density", "points/log_density"):
+        if name not in file:
+            raise ValueError(f"/{name} is missing")
+    return Overview(
+        settings=from_yaml(facts["config"], str(path)),
+        features=tuple(Feature(**entry) for entry in json.loads(facts["features"])),
+        clusters=_load(file["clusters"]),
+        threshold=facts["significance_threshold"],
+        total_rows=len(file["points/label"]),
+        warnings=json.loads(facts["warnings"]),
+        attributes=facts,
+    )
+
+
+def _load(dataset: h5py.Dataset) -> Array:
+    values = dataset[()]
+    if checksum(values) != dataset.attrs["crc32"]:
+        raise ValueError(f"{dataset.name} fails its checksum")
+    return values
+
+
+def _carried(points: h5py.Group, name: str) -> Array:
+    values = _load(points[name])
+    values = np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
+    null = f"{name}_missing"
+    return np.ma.masked_array(values, _load(points[null])) if null in points else values
+
+
+def _check_ranges(result: "Result") -> None:
+    """Kernels do not check their indices, so no index from a file goes unchecked."""
+    rows, structure, count = result._rows, result._structure, len(result.ordering)
+    groups, uphill = structure.groups, structure.uphill
+    ordered = (structure.density, *rows.values, rows.weights, uphill)
+    sound = (
+        all(array.shape == (count,) for array in ordered if array is not None)
+        and len(rows.values) == len(rows.features)
+        and 0 <= result.ordering.min() <= result.ordering.max() < rows.total
+        and (np.diff([groups[k] for k in ("start", "split", "end")], axis=0, prepend=-1, append=count + 1) > 0).all()
+        and (uphill is None or uphill.max() < count)
+    )
+    if not sound:
+        raise ValueError("its arrays do not fit together")

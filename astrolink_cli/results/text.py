@@ -1,0 +1,120 @@
+"""A result as text for people, and as JSON for programs."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Array
+from astrolink_cli.geometry import Feature
+from astrolink_cli.results.reader import Overview
+from astrolink_cli.settings import Settings
+
+_CENTRES_SHOWN = 4
+
+
+def headline(clusters: Array, total_rows: int, threshold: float) -> str:
+    count, used = len(clusters) - 1, int(clusters["size"][0])
+    rows = f"{used:,} rows" if used == total_rows else f"{used:,} of {total_rows:,} rows"
+    return f"{count:,} cluster{'s' * (count != 1)} in {rows}, at {threshold:.2f} sigma or more"
+
+
+def summary(overview: Overview, path: Path) -> str:
+    first = headline(overview.clusters, overview.total_rows, overview.threshold)
+    return f"{first}: {printable(str(path))}\n\n{tree(overview.clusters, overview.features, most=12)}"
+
+
+def tree(clusters: Array, features: tuple[Feature, ...], most: int) -> str:
+    """The hierarchy, shortened to the `most` most significant clusters and their ancestors."""
+    parents = clusters["parent"].tolist()
+    shown: set[int] = set()
+    for row in np.argsort(-clusters["significance"], kind="stable").tolist():
+        if len(shown) > most:
+            break
+        while row >= 0 and row not in shown:
+            shown.add(row)
+            row = parents[row]
+    return _draw(clusters, features, sorted(shown))
+
+
+def _draw(clusters: Array, features: tuple[Feature, ...], rows: list[int]) -> str:
+    last_child = {clusters["parent"][row]: row for row in rows}
+    indents = {-1: ""}
+    lines = [["cluster", "rows", "sigma", *(feature.name for feature in features[:_CENTRES_SHOWN]), ""]]
+    for row in rows:
+        cluster = clusters[row]
+        parent, last = cluster["parent"], last_child[cluster["parent"]] == row
+        branch, stem = ("", "") if row == 0 else ("└─ ", "   ") if last else ("├─ ", "│  ")
+        indents[row] = indents[parent] + stem
+        lines.append(
+            [
+                indents[parent] + branch + cluster["id"].decode(),
+                f"{cluster['size']:,}",
+                f"{cluster['significance']:.1f}" if math.isfinite(cluster["significance"]) else "",
+                *(f"{value:.4g}" for value in cluster["centre"][:_CENTRES_SHOWN]),
+                "core" if cluster["core"] else "",
+            ]
+        )
+    hidden = len(clusters) - len(rows)
+    footer = f"\n... and {hidden:,} more; `astrolink show --json` lists them all" if hidden else ""
+    return aligned(lines, left=1) + footer
+
+
+def aligned(lines: list[list[str]], left: int) -> str:
+    """Columns of text: the first `left` flush left, and the rest flush right."""
+    lines = [[printable(cell) for cell in line] for line in lines]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    padded = (
+        [(str.ljust if i < left else str.rjust)(cell, widths[i]) for i, cell in enumerate(line)]
+        for line in lines
+    )
+    return "\n".join("  ".join(line).rstrip() for line in padded)
+
+
+def printable(text: str) -> str:
+    """Names from files must not reach a terminal as control codes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def report(overview: Overview, most: int) -> str:
+    facts, defaults = overview.attributes, Settings().as_dict()
+    settings = overview.settings.as_dict() | {key: facts[key] for key in ("k_link", "d_intrinsic")}
+    always = ("scale", "k_den", "noise_model")
+    lines = [["input", facts["input"]]] + [
+        [key, ", ".join(map(str, value)) if isinstance(value, list) else str(value)]
+        for key, value in settings.items()
+        if value != defaults[key] or key in always
+    ]
+    parts = [
+        aligned(lines, left=2),
+        "\n".join(f"warning: {printable(warning)}" for warning in overview.warnings),
+        headline(overview.clusters, overview.total_rows, overview.threshold),
+        tree(overview.clusters, overview.features, most),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def as_json(overview: Overview) -> str:
+    names, facts = [feature.name for feature in overview.features], overview.attributes
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return dict(zip(names, map(plain, value.tolist()), strict=True))
+        if isinstance(value, bytes):
+            return value.decode()
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    fields = overview.clusters.dtype.names or ()
+    document = {
+        "input": facts["input"],
+        "rows": overview.total_rows,
+        "significance_threshold": plain(overview.threshold),
+        "settings": overview.settings.as_dict(),
+        "units": {feature.name: feature.unit for feature in overview.features},
+        "warnings": overview.warnings,
+        "seconds": json.loads(facts["seconds"]),
+        "clusters": [dict(zip(fields, map(plain, row), strict=True)) for row in overview.clusters.tolist()],
+    }
+    return json.dumps(document, indent=1)

@@ -1,0 +1,91 @@
+"""Write a result file."""
+
+import dataclasses
+import json
+import platform
+import shlex
+import sys
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from astrolink_cli.arrays import Array
+from astrolink_cli.config import to_yaml
+from astrolink_cli.output import replacing
+from astrolink_cli.resources import peak_memory
+from astrolink_cli.results.layout import DESCRIPTIONS, FORMAT, FORMAT_VERSION, checksum
+from astrolink_cli.results.result import Result
+from astrolink_cli.version import VERSION, library_versions
+
+
+def write_result(result: Result, path: Path, overwrite: bool, **attributes: str) -> None:
+    start = time.perf_counter()
+    # Through a Python file: no HDF5 lock is taken, and a full disk is an ordinary OSError.
+    with replacing(path, overwrite) as partial, partial.open("w+b") as raw, h5py.File(raw, "w") as file:
+        for name, values in _arrays(result):
+            _label(file.create_dataset(name, data=values), checksum(values))
+        rows = result._rows
+        features = file.create_dataset("ordered_features", (len(rows.features), len(rows.ordering)), float)
+        running = 0
+        for index, column in enumerate(rows.values):
+            features[index], running = column, checksum(column, running)
+        _label(features, running)
+        seconds = result._journal.seconds | {"writing": time.perf_counter() - start}
+        for key, value in {**_attributes(result), "seconds": json.dumps(seconds), **attributes}.items():
+            file.attrs[key] = _storable(value)
+
+
+def _arrays(result: Result) -> Iterator[tuple[str, Array]]:
+    rows, structure = result._rows, result._structure
+    yield "clusters", result.clusters
+    yield "groups", structure.groups
+    yield "ordering", rows.ordering.astype(np.int64, copy=False)
+    yield "ordered_density", structure.density
+    yield "points/label", result.labels
+    yield "points/log_density", rows.by_input_row(structure.density, np.nan)
+    if rows.weights is not None:
+        yield "ordered_weights", rows.weights
+    if structure.uphill is not None:
+        yield "ordered_uphill", structure.uphill
+    for name, column in rows.carried.items():
+        values = np.ma.getdata(column)
+        if values.dtype.kind in "UTmM":
+            encoded = np.char.encode(values.astype(str), "utf-8")
+            values = encoded.view(h5py.string_dtype("utf-8", encoded.itemsize))
+        yield f"points/{name}", values
+        if np.ma.is_masked(column):
+            yield f"points/{name}_missing", np.ma.getmaskarray(column)
+
+
+def _label(dataset: h5py.Dataset, crc32: int) -> None:
+    dataset.attrs.update(description=DESCRIPTIONS[dataset.name[1:]], crc32=crc32)
+
+
+def _attributes(result: Result) -> dict[str, Any]:
+    versions = {"astrolink-cli": VERSION, "python": platform.python_version(), **library_versions()}
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "significance_threshold": result.threshold,
+        "config": to_yaml(result.settings),
+        "features": json.dumps([dataclasses.asdict(feature) for feature in result._rows.features]),
+        **dataclasses.asdict(result._structure.method),
+        **result._journal.figures,
+        "versions": json.dumps(versions),
+        "command": shlex.join(sys.argv),
+        "input": result._rows.origin,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "warnings": json.dumps(result.warnings),
+        "cut_warnings": len(result._cut_warnings),
+        "peak_memory": peak_memory(),
+    }
+
+
+def _storable(value: Any) -> Any:
+    """A file name need not be valid UTF-8, but an HDF5 string must."""
+    return value.encode("utf-8", "backslashreplace").decode() if isinstance(value, str) else value

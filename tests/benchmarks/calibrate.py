@@ -1,0 +1,108 @@
+"""Remake the calibration table from seeded noise: python -m tests.benchmarks.calibrate
+
+The fields here are boxes and slabs with Gaussian walls. `quality` judges the table on other
+shapes and other seeds.
+"""
+
+import itertools
+import json
+
+import numpy as np
+from scipy import optimize
+
+from astrolink_cli.clustering import calibrated_model as model
+from astrolink_cli.clustering.aggregation import aggregate
+from astrolink_cli.clustering.cores import find_knee
+from astrolink_cli.clustering.density import automatic_k_link, estimate_field, exact_finder
+from astrolink_cli.clustering.evidence import Profile, gather_evidence
+from astrolink_cli.clustering.forest import find_forest
+from astrolink_cli.clustering.sites import find_sites
+from astrolink_cli.clustering.structure import in_ordering
+from astrolink_cli.threads import each, using_threads
+
+SEED = 20231222
+STIFFNESS = 10
+# Features, how many of them are wide, and the others' thickness in kernel radii.
+BULK = [(d, d, 0) for d in (1, 1, 2, 2, 3, 3, 4, 6, 8)]
+THIN = [(d, 1, t) for d in (2, 3, 6) for t in (0.03, 0.3, 1, 3)]
+THIN += [(3, 2, 0.03), (3, 2, 1), (6, 2, 0.3), (6, 3, 0.3), (8, 4, 0.03), (16, 2, 0.3)]
+# k_den, k_link, and the rows to simulate of each shape and catalogue size.
+NEIGHBOURS = [(20, None, 500_000), (20, 5, 60_000), (20, 20, 60_000), (10, None, 100_000)]
+NEIGHBOURS += [(40, None, 120_000), (40, 25, 60_000), (80, None, 120_000), (160, None, 160_000)]
+CATALOGUE_SIZES = (40, 200, 1000)  # in units of k_den
+LARGE = [((20, None, 0), shape, 25_000) for shape in 3 * BULK[:6] + THIN]
+
+
+def slab(features, wide, thickness, size, rows, random):
+    points = random.normal(size=(features, rows)) * thickness * size ** (-1 / wide) / 2
+    points[:wide] = random.random((wide, rows))
+    return points
+
+
+def simulate(job):
+    seed, ((k_den, k_link, total), shape, size) = job
+    random = np.random.default_rng([SEED, seed])
+    k_link = k_link or automatic_k_link(k_den, shape[0])
+    groups, sags = [], []
+    for _ in range(max(1, total // (size * k_den))):
+        sites = find_sites(slab(*shape, size, size * k_den, random), lambda values: values)
+        field = estimate_field(sites, exact_finder(sites, k_den), k_den, k_link, shape[0])
+        tree = aggregate(field.log_density, sites.ties, None, find_forest(sites, field))
+        density = in_ordering(tree, None, field.log_density)
+        found = gather_evidence(tree, Profile(*field[:3], None, None), density, k_den, shape[0])
+        terms = model.predictors(found.roughness, found.dimension[:, 1], k_den, k_link)
+        table = np.column_stack([found.excess[:, 1], found.size[:, 1], terms])
+        groups.append(table[(found.size[:, 1] >= model.SMALLEST_SIZE) & ~found.isolated])
+        sags.append(find_knee(density, k_den).sag * found.peak_units)
+    return np.concatenate(groups), sags
+
+
+def fit(cost, values, weights, terms, start):
+    """Coefficients [size node, predictor] of a log-linear model, kept smooth along size."""
+
+    def objective(flat):
+        table = flat.reshape(weights.shape[1], -1)
+        loss, slope = cost(values, np.exp(((weights @ table) * terms).sum(axis=1)))
+        steps = np.diff(table, axis=0)
+        gradient = weights.T @ (slope[:, None] * terms)
+        gradient -= 2 * STIFFNESS * np.diff(np.pad(steps, ((1, 1), (0, 0))), axis=0)
+        return loss.sum() + STIFFNESS * (steps**2).sum(), gradient.ravel()
+
+    first = np.zeros((weights.shape[1], terms.shape[1]))
+    first[:, 0] = np.log(start)
+    found = optimize.minimize(objective, first.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 1000})
+    return found.x.reshape(first.shape).round(4)
+
+
+def quantile_cost(excess, level):
+    """The pinball loss in the logarithm, with its corner rounded."""
+    residual = np.log(excess / level) / 0.02
+    loss = np.logaddexp(0, residual) - model.TAIL_SHARE * residual
+    return 0.2 * loss, 10 * (model.TAIL_SHARE - 0.5 * (1 + np.tanh(residual / 2)))
+
+
+def exponential_cost(overshoot, scale):
+    return np.log(scale) + overshoot / scale, 1 - overshoot / scale
+
+
+def main():
+    jobs = list(enumerate([*itertools.product(NEIGHBOURS, BULK + THIN, CATALOGUE_SIZES), *LARGE]))
+    with using_threads(None):
+        tables, sags = zip(*each(simulate, jobs), strict=True)
+    groups, sags = np.concatenate(tables), np.concatenate(sags)
+    groups = groups[groups[:, 0] > 0]
+    excess, weights, terms = groups[:, 0], model.size_weights(groups[:, 1]), groups[:, 2:]
+    level = fit(quantile_cost, excess[::3], weights[::3], terms[::3], 0.3)
+    overshoot = excess - np.exp(((weights @ level) * terms).sum(axis=1))
+    tail = overshoot > 0
+    scale = fit(exponential_cost, overshoot[tail], weights[tail], terms[tail], 0.06)
+    # The least scale for which exp(-sag / scale) bounds the simulated tail.
+    chances = np.array([1e-2, 1e-3])
+    core_scale = (np.quantile(sags, 1 - chances) / -np.log(chances)).max().round(4)
+    rows = {"level": level.tolist(), "scale": scale.tolist(), "core_scale": float(core_scale)}
+    model.TABLE_PATH.write_text(json.dumps(rows).replace("], ", "],\n ") + "\n")
+    print(f"{len(groups):,} groups in {len(sags):,} catalogues; {tail.mean():.1%} in the tail")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""Smooth catalogues with nothing in them to find. None has a shape that calibration used."""
+
+import math
+
+import numpy as np
+
+
+def rotated(points, random):
+    return points @ np.linalg.qr(random.normal(size=(points.shape[1],) * 2))[0]
+
+
+def uniform(rows, features, random):
+    """A ball."""
+    points = random.normal(size=(rows, features))
+    radii = random.random((rows, 1)) ** (1 / features)
+    return points * radii / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def gaussian(rows, features, random):
+    return random.normal(size=(rows, features))
+
+
+def heavy_tailed(rows, features, random):
+    """Laplace, Student's t with 3 degrees of freedom, or with 2: a Plummer sphere."""
+    freedom = random.choice([0, 2, 3])
+    if not freedom:
+        return random.laplace(size=(rows, features))
+    return gaussian(rows, features, random) / np.sqrt(random.chisquare(freedom, (rows, 1)))
+
+
+def skewed(rows, features, random):
+    if random.random() < 0.5:
+        return random.exponential(size=(rows, features))
+    return random.lognormal(0, random.uniform(0.4, 1.0), (rows, features))
+
+
+def correlated(rows, features, random):
+    share = random.choice([0.5, 0.9, 0.99])
+    common = random.normal(size=(rows, 1))
+    return np.sqrt(share) * common + np.sqrt(1 - share) * gaussian(rows, features, random)
+
+
+def thin_sheet(rows, features, random):
+    """A Gaussian sheet or stream of fewer dimensions, at a random angle."""
+    points = gaussian(rows, features, random)
+    points[:, random.integers(1, max(features, 2)) :] *= 10 ** random.uniform(-4, -1.5)
+    return rotated(points, random)
+
+
+SMOOTH = {f.__name__: f for f in (uniform, gaussian, heavy_tailed, skewed, correlated, thin_sheet)}
+
+
+def inject(field, size, contrast, random):
+    """Add a Gaussian cluster whose peak is `contrast` times the field's density there."""
+    features = field.shape[1]
+    scaled = field / field.std(axis=0)
+    centre = scaled[random.integers(len(field))]
+    reach = np.sort(np.linalg.norm(scaled - centre, axis=1))[100]
+    ball = np.pi ** (features / 2) / math.gamma(features / 2 + 1) * reach**features
+    width = (size * ball / (100 * contrast)) ** (1 / features) / np.sqrt(2 * np.pi)
+    cluster = (centre + width * random.normal(size=(size, features))) * field.std(axis=0)
+    return np.vstack([field, cluster]), np.repeat([0, 1], [len(field), size])
+
+
+def blobs(centres, rows_each, random, width=1.0):
+    centres = np.asarray(centres, float)
+    truth = np.repeat(np.arange(len(centres)), rows_each)
+    return centres[truth] + width * random.normal(size=(len(truth), centres.shape[1])), truth
