@@ -17,7 +17,9 @@ _MOST_VALUES = 20_000
 
 def resolve(config: Path | None, flags: Mapping[str, Any]) -> Settings:
     """Flag beats file beats default."""
-    from_file = parse_values(parse_yaml(_read(config), str(config)), f"{config}: ") if config else {}
+    from_file = (
+        parse_values(parse_yaml(_read(config), str(config)), f"{config}: ") if config else {}
+    )
     return Settings(**from_file | parse_values(flags))
 
 

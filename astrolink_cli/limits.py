@@ -25,7 +25,11 @@ def check_memory(recipe: Recipe, settings: Settings) -> None:
     rows, features = recipe.table.estimated_rows, len(recipe.features)
     # A filter may keep any share of the rows, so only loading them is certain.
     columns = {name for item in recipe.all_expressions for name in item.numbers}
-    needed = rows * (8 * features + 4 * len(columns)) if settings.where else estimate_memory(rows, features, settings)
+    needed = (
+        rows * (8 * features + 4 * len(columns))
+        if settings.where
+        else estimate_memory(rows, features, settings)
+    )
     _refuse_beyond_memory(recipe.table.origin, rows, needed)
 
 
@@ -38,7 +42,9 @@ def check_rows(origin: str, kept: int, total: int, features: int, settings: Sett
             + (", or lower --k-den." if kept >= 3 else ".")
         )
     if kept > MOST_ROWS:
-        raise InputError(f"{origin} has {kept:,} rows; the limit is {MOST_ROWS:,}. Split it into tiles.")
+        raise InputError(
+            f"{origin} has {kept:,} rows; the limit is {MOST_ROWS:,}. Split it into tiles."
+        )
     if settings.where:
         _refuse_beyond_memory(origin, kept, estimate_memory(kept, features, settings))
 
@@ -51,14 +57,22 @@ def _refuse_beyond_memory(origin: str, rows: int, needed: int) -> None:
         )
 
 
-def resolve_method(scaling: Scaling, settings: Settings, journal: Journal) -> tuple[int, int, float]:
+def resolve_method(
+    scaling: Scaling, settings: Settings, journal: Journal
+) -> tuple[int, int, float]:
     """k_den, k_link and d_intrinsic, with `auto` worked out."""
     for name in scaling.constant:
-        journal.warn(f"the feature {name!r} is constant, and is dropped. Remove it from --features.")
+        journal.warn(
+            f"the feature {name!r} is constant, and is dropped. Remove it from --features."
+        )
     dimensions = settings.d_intrinsic or scaling.dimensions
     if dimensions > len(scaling.features):
         raise SettingsError(
             f"d_intrinsic is {dimensions:g}, but there are only {len(scaling.features)} features. "
             "Lower it, or leave it on auto."
         )
-    return settings.k_den, settings.k_link or automatic_k_link(settings.k_den, dimensions), dimensions
+    return (
+        settings.k_den,
+        settings.k_link or automatic_k_link(settings.k_den, dimensions),
+        dimensions,
+    )

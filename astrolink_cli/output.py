@@ -16,7 +16,9 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path | None] = ()
     with _writing(path):
         if path.exists():
             if any(given and given.exists() and path.samefile(given) for given in inputs):
-                raise OutputError(f"{path} is an input of this command. Choose another name with -o.")
+                raise OutputError(
+                    f"{path} is an input of this command. Choose another name with -o."
+                )
             if not path.is_file():
                 raise OutputError(f"{path} is a folder or a device. Name a file with -o.")
             if not overwrite:

@@ -37,7 +37,9 @@ def run(table: Table, settings: Settings) -> Result:
     structure, order = find_structure(selection, scaling, settings, journal)
     with journal.stage("ordering"):
         rows = ordered_rows(selection, order)
-        journal.warn(*doubts.about_features(scaling, settings.scale, structure, rows.values, rows.weights))
+        journal.warn(
+            *doubts.about_features(scaling, settings.scale, structure, rows.values, rows.weights)
+        )
     del selection
     return cut(rows, structure, settings, journal)
 
@@ -51,7 +53,9 @@ def find_structure(
         sites = find_sites(selection.values, scaling.apply, scaling.periods, selection.weights)
         journal.warn(*doubts.about_copies(sites.counts, k_den))
     with journal.stage("neighbours"):
-        field = estimate_field(sites, choose_finder(sites, settings, journal), k_den, k_link, dimensions)
+        field = estimate_field(
+            sites, choose_finder(sites, settings, journal), k_den, k_link, dimensions
+        )
     with journal.stage("aggregation"):
         forest = find_forest(sites, field)
         profile = Profile(*field[:3], sites.counts, sites.weights)

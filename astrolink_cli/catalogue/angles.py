@@ -23,7 +23,9 @@ _SEXAGESIMAL = re.compile(
     r"(?:\s*[:m'\u2032 ]\s*(\d+(?:\.\d*)?)\s*[s\"\u2033]?|[m'\u2032]?)",
     re.ASCII,
 )
-_RIGHT_ASCENSION = re.compile(r"_?(ra|alpha)([_\W].*|[jb]?\d+|deg|icrs|hms)?|.*_ra|right.?asc.*", re.I)
+_RIGHT_ASCENSION = re.compile(
+    r"_?(ra|alpha)([_\W].*|[jb]?\d+|deg|icrs|hms)?|.*_ra|right.?asc.*", re.I
+)
 _OTHER_LONGITUDE = re.compile(r"_?(l|[ge]?lon(g|gitude)?|phi1?|lambda|ecl_lon)", re.I)
 
 
@@ -47,7 +49,9 @@ def from_sexagesimal(cells: Array, name: str, is_longitude: bool, table: Table) 
     for row, cell in enumerate(np.ma.filled(cells, "").tolist()):
         if is_missing(cell) or cell in table.missing_words:
             continue
-        match = _SEXAGESIMAL.fullmatch(cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", "."))
+        match = _SEXAGESIMAL.fullmatch(
+            cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", ".")
+        )
         if match:
             sign, whole, mark, minutes, seconds = match.groups("0")
             in_hours = mark == "h" or (hours and mark in ": ")
@@ -65,7 +69,9 @@ def from_sexagesimal(cells: Array, name: str, is_longitude: bool, table: Table) 
 
 
 def is_sexagesimal(cell: str) -> bool:
-    return bool(_SEXAGESIMAL.fullmatch(cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", ".")))
+    return bool(
+        _SEXAGESIMAL.fullmatch(cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", "."))
+    )
 
 
 def seems_to_wrap(name: str, unit: str, values: Floats) -> bool:

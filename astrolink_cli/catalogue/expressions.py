@@ -92,7 +92,9 @@ def parse(text: str, table: Table) -> Expression:
     if isinstance(tree, ast.Name | ast.Subscript):
         return compiler.reference(tree)
     is_test = _is_test(tree)
-    return Expression(text, frozenset(compiler.numbers), frozenset(compiler.texts), "", is_test, step)
+    return Expression(
+        text, frozenset(compiler.numbers), frozenset(compiler.texts), "", is_test, step
+    )
 
 
 def _is_test(node: ast.expr) -> bool:
@@ -161,7 +163,9 @@ class _Compiler:
             case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() as whole)):
                 return self.build(ast.Constant(-whole), depth + 1)  # an id stays exact
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
-                return apply(operator.neg if isinstance(sign, ast.USub) else operator.pos, node.operand)
+                return apply(
+                    operator.neg if isinstance(sign, ast.USub) else operator.pos, node.operand
+                )
             case ast.UnaryOp(op=op) if isinstance(op, ast.Not) or _is_test(node.operand):
                 return apply(functools.partial(compare, operator.eq, 0), node.operand)
             case ast.BoolOp():
@@ -170,7 +174,9 @@ class _Compiler:
                 either = isinstance(node.op, ast.BitOr)
                 if _is_test(node.left) and _is_test(node.right):
                     return apply(functools.partial(logical, either), node.left, node.right)
-                return apply(functools.partial(bitwise, either, self.text), node.left, node.right, real=False)
+                return apply(
+                    functools.partial(bitwise, either, self.text), node.left, node.right, real=False
+                )
             case ast.BinOp(op=ast.BitXor()):
                 raise self.refuse("write a power as **, not ^")
             case ast.BinOp() if type(node.op) in ARITHMETIC:
@@ -179,7 +185,9 @@ class _Compiler:
                 return self._comparison(node, depth)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 if name not in FUNCTIONS:
-                    raise SettingsError(f"{self.text!r}: no function {name!r}. {suggest(name, FUNCTIONS)}")
+                    raise SettingsError(
+                        f"{self.text!r}: no function {name!r}. {suggest(name, FUNCTIONS)}"
+                    )
                 function, counts = FUNCTIONS[name]
                 if len(node.args) not in counts:
                     raise self.refuse(f"{name} does not take {len(node.args)} arguments")
@@ -210,17 +218,28 @@ class _Compiler:
             raise self.refuse("join comparisons with 'and' or 'or', or put each in parentheses")
         tests = []
         for left, relation, right in zip(operands, node.ops, operands[1:], strict=False):
-            if isinstance(relation, ast.In | ast.NotIn) and isinstance(right, ast.Tuple | ast.List) and right.elts:
+            if (
+                isinstance(relation, ast.In | ast.NotIn)
+                and isinstance(right, ast.Tuple | ast.List)
+                and right.elts
+            ):
                 inside = isinstance(relation, ast.In)
-                each = [ast.Compare(left, [ast.Eq() if inside else ast.NotEq()], [e]) for e in right.elts]
-                tests.append(self.build(ast.BoolOp(ast.Or() if inside else ast.And(), [*each]), depth + 1))
+                each = [
+                    ast.Compare(left, [ast.Eq() if inside else ast.NotEq()], [e])
+                    for e in right.elts
+                ]
+                tests.append(
+                    self.build(ast.BoolOp(ast.Or() if inside else ast.And(), [*each]), depth + 1)
+                )
             elif type(relation) in COMPARISONS:
                 tests.append(self._pair(COMPARISONS[type(relation)], left, right, depth))
             else:
                 raise self.refuse("compare with < <= == != >= > or in (...)")
         return lambda columns: logical(False, *(test(columns) for test in tests))
 
-    def _pair(self, relation: Callable[..., Any], left: ast.expr, right: ast.expr, depth: int) -> Step:
+    def _pair(
+        self, relation: Callable[..., Any], left: ast.expr, right: ast.expr, depth: int
+    ) -> Step:
         match left, right:
             case (ast.Name() as name, ast.Constant(value=str() as word)) | (
                 ast.Constant(value=str() as word),

@@ -101,7 +101,9 @@ def make_recipe(table: Table, settings: Settings) -> Recipe:
     table.missing_words = [word for word in words if not respell(word)]
     sentinels = [float(number) for word in words if (number := respell(word))]
     weights = single(settings.weights, table) if settings.weights else None
-    return Recipe(table, expressions, features, weights, where, _carried(table, settings), sentinels)
+    return Recipe(
+        table, expressions, features, weights, where, _carried(table, settings), sentinels
+    )
 
 
 def single(text: str, table: Table) -> Expression:
@@ -173,12 +175,16 @@ def _has_sexagesimal(values: Array) -> bool:
 
 def _not_numbers(table: Table, name: str, values: Array) -> InputError:
     cells = np.ma.filled(values.astype(str), "").ravel().tolist()
-    present = [i for i, cell in enumerate(cells) if not (is_missing(cell) or cell in table.missing_words)]
+    present = [
+        i for i, cell in enumerate(cells) if not (is_missing(cell) or cell in table.missing_words)
+    ]
     stray = next((i for i in present if not respell(cells[i], table.decimal)), None)
     if stray is None or not any(looks_numeric(cells[i]) for i in present[:1000]):
         example = f" such as {cells[present[0]]!r}" if present else ""
         advice = "Name it in --sky" if _has_sexagesimal(values) else "Choose a numeric column"
-        return InputError(f"{table.origin}: column {name!r} holds text{example}, not numbers. {advice}.")
+        return InputError(
+            f"{table.origin}: column {name!r} holds text{example}, not numbers. {advice}."
+        )
     cell = cells[stray]
     advice = f"Correct it, or if it means 'missing', say so with --missing {cell!r}."
     if looks_numeric(cell.replace(",", "").replace(".", "")):

@@ -29,14 +29,18 @@ def fits_tables(source: Source, wanted: str | None) -> list[Table]:
         end = last["datLoc"] + last["datSpan"]
         if last["datLoc"] + hdus[-1].size > source.size or source.head(8, end) == b"XTENSION":
             raise InputError(f"{source.path} is cut off (truncated). Fetch or write it again.")
-        found = {n: hdu for n, hdu in enumerate(hdus) if type(hdu) in (fits.BinTableHDU, fits.TableHDU)}
+        found = {
+            n: hdu for n, hdu in enumerate(hdus) if type(hdu) in (fits.BinTableHDU, fits.TableHDU)
+        }
         if not found:
             raise InputError(
                 f"{source.path} holds only images, and no table. Give a catalogue of sources."
             )
         uses = Counter(hdu.name for hdu in found.values())
         tables: dict[int, Table] = {
-            number: FitsTable(source, hdu.name if hdu.name and uses[hdu.name] == 1 else str(number), hdu)
+            number: FitsTable(
+                source, hdu.name if hdu.name and uses[hdu.name] == 1 else str(number), hdu
+            )
             for number, hdu in found.items()
         }
     return choose(str(source.path), tables, wanted)
@@ -55,7 +59,9 @@ class FitsTable(Table):
         self._specs = dict(zip(names, hdu.columns, strict=True))
         stored = hdu.columns.dtype.newbyteorder(">")
         self._fields = {
-            key: (np.dtype(f"S{spec.format.width}"), spec.start - 1) if self._ascii else stored.fields[key]
+            key: (np.dtype(f"S{spec.format.width}"), spec.start - 1)
+            if self._ascii
+            else stored.fields[key]
             for key, spec in self._specs.items()
         }
         # Colfits, and IDL's habit: a single row, in which each cell is a whole column.
@@ -110,7 +116,11 @@ class FitsTable(Table):
         if self._ascii:
             values, null = _parse_cells(raw, spec)
         else:
-            values = raw if raw.dtype.isnative else raw.byteswap(inplace=True).view(raw.dtype.newbyteorder())
+            values = (
+                raw
+                if raw.dtype.isnative
+                else raw.byteswap(inplace=True).view(raw.dtype.newbyteorder())
+            )
             has_null = values.dtype.kind in "iu" and isinstance(spec.null, int)
             null = values == spec.null if has_null else np.array(False)
         return with_nulls(_rescale(values, spec.bscale or 1, spec.bzero or 0), null)

@@ -105,7 +105,9 @@ def _vaex_slots(columns: h5py.Group) -> list[Slot]:
             data, unit = node["data"], text_attribute(node, "unit")
             unit = unit or text_attribute(data, "unit")
             if "null_bitmap" not in node:  # such nulls would pass for values
-                slots.append(Slot(column_of(name, data.dtype, unit, data.shape[1:]), data.name, mask=mask))
+                slots.append(
+                    Slot(column_of(name, data.dtype, unit, data.shape[1:]), data.name, mask=mask)
+                )
     return slots
 
 

@@ -58,4 +58,8 @@ def _pickled_names(value: str | bytes | np.bytes_) -> list[str]:
     if isinstance(value, str) or not value.endswith(b"."):
         return [decode(value)]
     wanted = ("UNICODE", "STRING", "INT", "LONG")
-    return [str(argument) for code, argument, _ in pickletools.genops(bytes(value)) if code.name in wanted]
+    return [
+        str(argument)
+        for code, argument, _ in pickletools.genops(bytes(value))
+        if code.name in wanted
+    ]

@@ -52,7 +52,11 @@ class Hdf5Table(Table):
         """HDF5 fills a virtual dataset with zeros where a source file is absent."""
         for part in dataset.virtual_sources() if dataset.is_virtual else ():
             name = part.file_name
-            if name != "." and not (self._source.path.parent / name).exists() and not Path(name).exists():
+            if (
+                name != "."
+                and not (self._source.path.parent / name).exists()
+                and not Path(name).exists()
+            ):
                 raise InputError(
                     f"{self.origin} takes {dataset.name} from {name}, which is missing. "
                     "Put every part in one folder."
@@ -71,7 +75,9 @@ def open_hdf5(source: Source) -> Iterator[h5py.File]:
             yield file
 
 
-def column_of(name: str, dtype: np.dtype[Any], unit: str = "", shape: tuple[int, ...] = ()) -> Column:
+def column_of(
+    name: str, dtype: np.dtype[Any], unit: str = "", shape: tuple[int, ...] = ()
+) -> Column:
     return Column.of(name, np.dtype(str) if h5py.check_string_dtype(dtype) else dtype, unit, shape)
 
 

@@ -27,7 +27,9 @@ def table_of(data: Any, settings: dict[str, Any]) -> tuple[Table, dict[str, Any]
             settings["features"] = [_quoted(name) for name in table.columns if name not in taken]
     elif isinstance(features, list | tuple | range | np.ndarray):
         names = dict(enumerate(table.columns))
-        settings["features"] = [_quoted(names[f]) if f in names and str(f) not in table.columns else f for f in features]
+        settings["features"] = [
+            _quoted(names[f]) if f in names and str(f) not in table.columns else f for f in features
+        ]
     for key in _COLUMN_SETTINGS:
         if np.ndim(settings.get(key)):
             settings[key] = table.attach(key, _from_series(settings[key]))
@@ -40,12 +42,16 @@ def _quoted(name: str) -> str:
 
 def _as_table(data: Any) -> MemoryTable:
     if isinstance(data, str | os.PathLike):
-        raise InputError("find_clusters takes data, not a path. Read the file, or use astrolink run.")
+        raise InputError(
+            "find_clusters takes data, not a path. Read the file, or use astrolink run."
+        )
     if hasattr(data, "colnames"):
         return MemoryTable.from_astropy(_ORIGIN, "", data)
     if hasattr(data, "columns") and hasattr(data, "items"):
         names = distinct_names([str(name) for name in data.columns])
-        columns = dict(zip(names, (_from_series(series) for _, series in data.items()), strict=True))
+        columns = dict(
+            zip(names, (_from_series(series) for _, series in data.items()), strict=True)
+        )
     elif isinstance(data, Mapping):
         columns = {str(name): _from_series(values) for name, values in data.items()}
     elif names := getattr(getattr(data, "dtype", None), "names", None):
@@ -62,7 +68,9 @@ def _array_columns(data: Any) -> dict[str, Array]:
         array = np.empty(())
     if array.ndim not in (1, 2):
         raise InputError("the data must be an array of shape (rows, features), or a table.")
-    return {f"col{i + 1}": column for i, column in enumerate(array.T if array.ndim == 2 else [array])}
+    return {
+        f"col{i + 1}": column for i, column in enumerate(array.T if array.ndim == 2 else [array])
+    }
 
 
 def _from_series(values: Any) -> Array:

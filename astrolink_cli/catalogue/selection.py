@@ -13,7 +13,22 @@ from astrolink_cli.errors import InputError, listing
 from astrolink_cli.geometry import Feature
 
 _LARGEST_VALUE = 1e120  # squares of more, summed, would overflow
-_SENTINELS = (9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 1e20, 1e30)
+_SENTINELS = (
+    9.999,
+    99,
+    99.9,
+    99.99,
+    99.999,
+    999,
+    999.9,
+    999.99,
+    9999,
+    9999.9,
+    9999.99,
+    99999,
+    1e20,
+    1e30,
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,11 @@ def select(recipe: Recipe, columns: Columns, carried: dict[str, Array]) -> Selec
     if recipe.weights and weights is not None:
         checked[recipe.weights.text] = weights
     keep, warnings = _complete_rows(checked, wanted)
-    if recipe.weights and weights is not None and (bad := np.flatnonzero(keep & (weights <= 0))).size:
+    if (
+        recipe.weights
+        and weights is not None
+        and (bad := np.flatnonzero(keep & (weights <= 0))).size
+    ):
         name = recipe.weights.text
         raise InputError(
             f"{table.origin}, {table.place_of(bad[0])}: the weight {name!r} is {weights[bad[0]]:g}, "
@@ -51,7 +70,9 @@ def select(recipe: Recipe, columns: Columns, carried: dict[str, Array]) -> Selec
     for feature, row in zip(recipe.features, values, strict=True):
         warnings += _inspect(table.origin, feature, row) if len(row) else []
     features = tuple(recipe.features)
-    return Selection(table.origin, features, values, kept, total, weights, carried, (*table.warnings, *warnings))
+    return Selection(
+        table.origin, features, values, kept, total, weights, carried, (*table.warnings, *warnings)
+    )
 
 
 def _complete_rows(checked: dict[str, Floats], wanted: Flags) -> tuple[Flags, list[str]]:

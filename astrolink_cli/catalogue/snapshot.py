@@ -42,7 +42,9 @@ def snapshot_tables(source: Source, file: h5py.File, wanted: str | None) -> list
     for part in _parts(source, int(np.ravel(header.get("NumFilesPerSnapshot", 1))[0])):
         with reading(part.path), open_hdf5(part) as opened:
             if not np.array_equal(opened["Header"].attrs.get("Time"), header.get("Time")):
-                raise InputError(f"{part.path} is from another time than {source.path}. Replace it.")
+                raise InputError(
+                    f"{part.path} is from another time than {source.path}. Replace it."
+                )
             for kind, piece in _pieces_in(part, opened).items():
                 pieces.setdefault(kind, []).append(piece)
     kinds = sorted(pieces) if wanted is None else _chosen_types(source, wanted, pieces)
@@ -61,7 +63,9 @@ class SnapshotTable(Table):
     ) -> None:
         self._pieces = [piece for kind in kinds for piece in pieces[kind]]
         each = [piece.columns for piece in self._pieces]
-        shared = [column for name, column in each[0].items() if all(name in other for other in each)]
+        shared = [
+            column for name, column in each[0].items() if all(name in other for other in each)
+        ]
         rows = sum(piece.table.rows for piece in self._pieces)
         super().__init__(str(source.path), ",".join(f"{TYPE}{k}" for k in kinds), rows, shared)
         self.box = box if box.min() > 0 else None
@@ -132,7 +136,9 @@ def _chosen_types(source: Source, wanted: str, present: Collection[int]) -> list
 def _check_total(source: Source, header: dict[str, Array], kind: int, found: int) -> None:
     totals, high_words = header.get("NumPart_Total", ()), header.get("NumPart_Total_HighWord", ())
     if kind < len(totals):
-        promised = int(totals[kind]) | (int(high_words[kind]) << 32 if kind < len(high_words) else 0)
+        promised = int(totals[kind]) | (
+            int(high_words[kind]) << 32 if kind < len(high_words) else 0
+        )
         if promised and promised != found:
             raise InputError(
                 f"{source.path}: the header promises {promised:,} particles of {TYPE}{kind}, but "

@@ -23,7 +23,9 @@ class Column:
     shape: tuple[int, ...] = ()  # of one cell
 
     @classmethod
-    def of(cls, name: str, dtype: np.dtype[Any], unit: str = "", shape: Sequence[int] = ()) -> "Column":
+    def of(
+        cls, name: str, dtype: np.dtype[Any], unit: str = "", shape: Sequence[int] = ()
+    ) -> "Column":
         kind = dtype.base.kind
         label = "text" if kind in "SUT" else dtype.base.name if kind in "biufcmM" else UNREADABLE
         return cls(name, label, unit, tuple(n for n in (*shape, *dtype.shape) if n != 1))
@@ -200,7 +202,11 @@ def choose(origin: str, tables: Mapping[int, Table], wanted: str | None) -> list
         return list(tables.values())
     for matches in (
         [table for table in tables.values() if table.name == wanted],
-        [table for number, table in tables.items() if wanted.lower() in (table.name.lower(), str(number))],
+        [
+            table
+            for number, table in tables.items()
+            if wanted.lower() in (table.name.lower(), str(number))
+        ],
     ):
         if matches:
             return matches

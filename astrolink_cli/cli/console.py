@@ -21,7 +21,9 @@ class _Console(logging.Handler):
         terminal, now = sys.stderr.isatty(), time.monotonic()
         if share is None:
             text = f"{'warning: ' * (record.levelno >= logging.WARNING)}{text}\n"
-        elif share < 1 and now - self._last_progress < (0.1 if terminal else _SECONDS_BETWEEN_LINES):
+        elif share < 1 and now - self._last_progress < (
+            0.1 if terminal else _SECONDS_BETWEEN_LINES
+        ):
             return
         elif terminal:
             text = f"{text} [{'#' * int(share * _BAR_WIDTH):<{_BAR_WIDTH}}] {share:.0%}"

@@ -48,7 +48,9 @@ def say(text: str) -> None:
         click.echo(text)
 
 
-def settings(names: Iterable[str] = DECLARED, defaults: bool = True) -> Callable[[Command], Command]:
+def settings(
+    names: Iterable[str] = DECLARED, defaults: bool = True
+) -> Callable[[Command], Command]:
     """Add a flag for each setting. The command gets those that were given as `flags`."""
 
     def decorate(command: Command) -> Command:
@@ -78,7 +80,9 @@ def _option(name: str, show_default: bool) -> Callable[[Command], Command]:
         name,
         metavar=declared["metavar"],
         multiple=name in ("features", "missing"),  # a repeat adds, and never silently replaces
-        callback=lambda context, option, value: ",".join(value) or None if isinstance(value, tuple) else value,
+        callback=lambda context, option, value: (
+            ",".join(value) or None if isinstance(value, tuple) else value
+        ),
         shell_complete=lambda context, option, typed: [c for c in choices if c.startswith(typed)],
         help=text,
     )

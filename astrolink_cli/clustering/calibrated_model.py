@@ -53,7 +53,8 @@ def significance(evidence: Evidence, k_den: int, k_link: int) -> Floats:
     terms = predictors(evidence.roughness[tested, None], evidence.dimension[tested], k_den, k_link)
     weights = size_weights(evidence.size[tested])
     level, scale = (
-        np.exp(np.einsum("...n,np,...p->...", weights, table()[key], terms)) for key in ("level", "scale")
+        np.exp(np.einsum("...n,np,...p->...", weights, table()[key], terms))
+        for key in ("level", "scale")
     )
     excess = evidence.excess[tested]
     log_chance = math.log(TAIL_SHARE) * np.minimum(excess / level, 1) ** 4

@@ -4,6 +4,7 @@ For a smooth peak, log-density against the log of the number of denser rows is c
 ever faster. Around a core it falls, then flattens on the field, and so sags below its hull.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -13,12 +14,13 @@ from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.clustering import calibrated_model
 
 _SAMPLES_PER_E_FOLD = 40
+_DENSITY_NOISE = 0.12  # of the sorted log-density, in the calibration's units
 
 
 class Knee(NamedTuple):
     rows: int  # denser than the knee
     level: float
-    sag: float
+    strength: float  # the sag, over its uncertainty
 
 
 class Core(NamedTuple):
@@ -28,7 +30,7 @@ class Core(NamedTuple):
     significance: float
 
 
-def find_knee(density: Floats, k_den: int) -> Knee | None:
+def find_knee(density: Floats, k_den: int, units: float) -> Knee | None:
     if len(density) < 3 * k_den:
         return None
     first = k_den // 2
@@ -44,13 +46,20 @@ def find_knee(density: Floats, k_den: int) -> Knee | None:
             hull.pop()
         hull.append(new)
     sag = np.interp(x, x[hull], y[hull]) - y
-    deepest = int(np.argmax(sag))
-    return Knee(int(rows[deepest]), float(y[deepest]), float(sag[deepest]))
+    knees = []
+    for a, b in itertools.pairwise(hull):
+        deepest = a + int(np.argmax(sag[a:b]))
+        # Where the curve is steep, a few rows more or fewer look like a deep sag.
+        above, below = rows[deepest] - rows[a], rows[b] - rows[deepest]
+        scatter = math.sqrt(above * below / (above + below)) / rows[deepest]
+        noise = math.hypot(_DENSITY_NOISE / units, scatter * (y[a] - y[b]) / (x[b] - x[a]))
+        knees.append(Knee(int(rows[deepest]), float(y[deepest]), float(sag[deepest] / noise)))
+    return max(knees, key=lambda knee: knee.strength)
 
 
 def find_core(density: Floats, groups: Array, k_den: int, units: float) -> Core | None:
     """The core of a stretch that starts the ordering. `units` converts to those of the table."""
-    knee = find_knee(density, k_den)
+    knee = find_knee(density, k_den, units)
     if knee is None:
         return None
     peak = int(np.argmax(density))
@@ -60,5 +69,5 @@ def find_core(density: Floats, groups: Array, k_den: int, units: float) -> Core 
     if end - start < knee.rows / 2:  # the dense rows are scattered, and not one peak
         return None
     scale = calibrated_model.table()["core_scale"]
-    log_chance = np.array(-knee.sag * units / scale)
+    log_chance = np.array(-knee.strength / scale)
     return Core(start, end, knee.level, float(calibrated_model.to_sigma(log_chance)))

@@ -40,7 +40,10 @@ def about_features(
         feature, column = scaling.features[index], values[index]
         sample = np.sort(column[::stride])
         steps = np.diff(sample)
-        if 0 < np.mean(steps > 0) < 0.5 and (step := np.median(steps[steps > 0])) > 0.5 * radius * width:
+        if (
+            0 < np.mean(steps > 0) < 0.5
+            and (step := np.median(steps[steps > 0])) > 0.5 * radius * width
+        ):
             yield (
                 f"{feature.name!r} is heavily rounded: it moves in steps of {step:.3g}, and "
                 f"neighbours lie within {radius * width:.3g}. Each value may become a false "

@@ -125,7 +125,10 @@ def _roughness(splits: Ints, excess: Floats, size: Floats, isolated: Flags) -> F
     counted = ~isolated[order]
     score = (np.minimum(excess, 0.5) * np.minimum(size, 3))[order] * counted
     index = np.arange(len(order))
-    low, high = (np.clip(index + reach, 0, len(order)) for reach in (-_ROUGHNESS_WINDOW, _ROUGHNESS_WINDOW + 1))
+    low, high = (
+        np.clip(index + reach, 0, len(order))
+        for reach in (-_ROUGHNESS_WINDOW, _ROUGHNESS_WINDOW + 1)
+    )
 
     def others(values: Floats) -> Floats:
         running = np.append(0, np.cumsum(values))

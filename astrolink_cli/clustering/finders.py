@@ -21,7 +21,9 @@ def choose_finder(sites: Sites, settings: Settings, journal: Journal) -> Finder:
         return find
     tree, ties, k = sites.tree, sites.ties, min(settings.k_den, len(sites))
     offered = approximate.candidates(tree, ties, k, settings.seed)
-    recall = journal.figures["neighbour_recall"] = approximate.recall(tree, ties, offered, k, settings.seed)
+    recall = journal.figures["neighbour_recall"] = approximate.recall(
+        tree, ties, offered, k, settings.seed
+    )
     if recall < _LOW_RECALL:
         journal.warn(
             f"the approximate search has a recall of only {recall:.0%} on a sample of rows, so "
@@ -46,5 +48,7 @@ def _advise_if_slow(sites: Sites, find: Finder) -> None:
         log.warning(
             "the exact search in %d features will take about %.0f minutes; "
             "--neighbours approximate would take about %.0f.",
-            features, exact / 60, approximately / 60,
+            features,
+            exact / 60,
+            approximately / 60,
         )

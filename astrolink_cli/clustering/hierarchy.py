@@ -68,30 +68,42 @@ def _judge_as_the_paper(groups: Array, given: float | None) -> Verdict:
             f"the paper's fit failed to converge (a = {model.a:.3g}, b = {model.b:.3g}). {remedy}"
         )
     smaller, larger = (model.significance(groups[k]) for k in ("prominence", "larger_prominence"))
-    return Verdict(smaller, larger, model.threshold if given is None else given, tuple(warnings), model)
+    return Verdict(
+        smaller, larger, model.threshold if given is None else given, tuple(warnings), model
+    )
 
 
 def choose_clusters(structure: Structure, verdict: Verdict, settings: Settings) -> list[Cluster]:
     """The root first, and every parent before its children."""
     groups, rows = structure.groups, len(structure.density)
     sizes = groups["end"] - groups["split"]
-    chosen = np.flatnonzero((verdict.smaller >= verdict.threshold) & (sizes >= (settings.min_size or 0)))
+    chosen = np.flatnonzero(
+        (verdict.smaller >= verdict.threshold) & (sizes >= (settings.min_size or 0))
+    )
     clusters = [Cluster(0, rows, 1.0, np.inf, 0.0)]
     clusters += _as_clusters(groups[chosen], "split", "end", "prominence", verdict.smaller[chosen])
     if settings.h_style == 1:
         siblings = chosen[verdict.larger[chosen] >= verdict.threshold]
         # Of those that share a start, the first to merge is the smallest.
         siblings = siblings[np.unique(groups["start"][siblings], return_index=True)[1]]
-        clusters += _as_clusters(groups[siblings], "start", "split", "larger_prominence", verdict.larger[siblings])
+        clusters += _as_clusters(
+            groups[siblings], "start", "split", "larger_prominence", verdict.larger[siblings]
+        )
     if settings.finds_cores:
         end = int(groups["split"][chosen].min(initial=rows))
         core = _core(structure, end)
-        if core and core.significance >= verdict.threshold and core.end - core.start >= (settings.min_size or 0):
+        if (
+            core
+            and core.significance >= verdict.threshold
+            and core.end - core.start >= (settings.min_size or 0)
+        ):
             clusters.append(core)
     return sorted(clusters, key=lambda cluster: (cluster.start, -cluster.end))
 
 
-def _as_clusters(groups: Array, start: str, end: str, prominence: str, sigma: Floats) -> list[Cluster]:
+def _as_clusters(
+    groups: Array, start: str, end: str, prominence: str, sigma: Floats
+) -> list[Cluster]:
     columns = (groups[start], groups[end], groups[prominence], sigma, groups["saddle"])
     return list(map(Cluster, *(column.tolist() for column in columns)))
 

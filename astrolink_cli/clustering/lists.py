@@ -51,7 +51,13 @@ def find(leader: Ints, member: int) -> int:
 
 @helper
 def merge(
-    lists: Lists, merges: Merges, step: int, larger: int, smaller: int, saddle: float, levels: Floats
+    lists: Lists,
+    merges: Merges,
+    step: int,
+    larger: int,
+    smaller: int,
+    saddle: float,
+    levels: Floats,
 ) -> None:
     """Append one list to another. `levels` is the log-density of each rank."""
     if lists.size[smaller] < SMALLEST_GROUP:

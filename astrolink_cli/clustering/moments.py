@@ -40,7 +40,9 @@ def _extent(block: Floats) -> tuple[int, Floats, Floats]:
 
 
 def _sums(low: Floats, span: Floats, block: Floats) -> Any:
-    terms = ((values - origin) / size for values, origin, size in zip(block, low, span, strict=True))
+    terms = (
+        (values - origin) / size for values, origin, size in zip(block, low, span, strict=True)
+    )
     return np.array([_grid_sum(term) for term in terms], object)
 
 

@@ -13,7 +13,9 @@ from astrolink_cli.kernels import kernel
 
 def uphill_positions(tree: MergeTree, counts: Ints | None, uphill: Ints) -> Ints:
     """For each row in the ordering, the position of its next step uphill, or -1."""
-    return in_ordering(tree, counts, np.where(uphill < 0, -1, tree.position[uphill]).astype(np.int32))
+    return in_ordering(
+        tree, counts, np.where(uphill < 0, -1, tree.position[uphill]).astype(np.int32)
+    )
 
 
 def extend(labels: Ints, uphill: Ints, is_core: Flags) -> None:

@@ -53,7 +53,9 @@ class Scaling:
         scaled = scaled - self.origin[self.varies, None]
         scaled /= self.width[self.varies, None]
         if self.mixing is not None:  # by hand: BLAS rounds a row by where it lies in a block
-            terms = (weights[:, None] * row for weights, row in zip(self.mixing, scaled, strict=True))
+            terms = (
+                weights[:, None] * row for weights, row in zip(self.mixing, scaled, strict=True)
+            )
             scaled = sum(terms, np.zeros_like(scaled))
         scaled += 0.0  # -0.0 becomes 0.0
         return scaled
@@ -120,7 +122,9 @@ def widths_in_space(features: tuple[Feature, ...], widths: Floats) -> Floats:
     return widths
 
 
-def _on_embedded(work: Callable[[Floats], Any], features: tuple[Feature, ...], block: Floats) -> Any:
+def _on_embedded(
+    work: Callable[[Floats], Any], features: tuple[Feature, ...], block: Floats
+) -> Any:
     return work(embed(features, block))
 
 

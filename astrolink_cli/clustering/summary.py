@@ -22,7 +22,9 @@ def cluster_table(
 ) -> Array:
     """`values` and `weights` are in the ordering."""
     ids, parents = nest(clusters)
-    start, end, prominence, significance, boundary, core = map(np.array, zip(*clusters, strict=True))
+    start, end, prominence, significance, boundary, core = map(
+        np.array, zip(*clusters, strict=True)
+    )
     peak = np.array([c.start + np.argmax(structure.density[c.start : c.end]) for c in clusters])
     contrast = (structure.density[peak] - boundary) * structure.method.span
     centre, spread = _locate(features, values, weights, np.column_stack([start, end]))
@@ -54,7 +56,10 @@ def as_records(columns: dict[str, Array]) -> Array:
 
 
 def _locate(
-    features: tuple[Feature, ...], values: Sequence[Floats] | Floats, weights: Floats | None, ranges: Ints
+    features: tuple[Feature, ...],
+    values: Sequence[Floats] | Floats,
+    weights: Floats | None,
+    ranges: Ints,
 ) -> tuple[Floats, Floats]:
     """`[cluster, feature]`: the weighted mean, and the rms offset from it."""
     found = np.zeros((len(features), len(ranges), 2))
@@ -63,11 +68,15 @@ def _locate(
         column, period = values[index], features[index].period
         if period:  # offsets are taken from the mean direction around the box
             angle = column * (2 * np.pi / period)
-            sine, cosine = (_moments(part(angle), weights, ranges)[:, 0] for part in (np.sin, np.cos))
+            sine, cosine = (
+                _moments(part(angle), weights, ranges)[:, 0] for part in (np.sin, np.cos)
+            )
             found[index, :, 0] = np.arctan2(sine, cosine) * period / (2 * np.pi)
         _measure(column, weights, ranges, float(period), found[index])
         if period:
-            low = -period / 2 if -period / 2 <= column.min() < 0 and column.max() <= period / 2 else 0
+            low = (
+                -period / 2 if -period / 2 <= column.min() < 0 and column.max() <= period / 2 else 0
+            )
             found[index, :, 0] = (found[index, :, 0] - low) % period + low
 
     each(measure, [index for index, feature in enumerate(features) if not feature.sky])
@@ -87,7 +96,9 @@ def _on_sphere(longitude: Floats, latitude: Floats, weights: Floats | None, rang
     found[1, :, 0] = np.arctan2(z, np.hypot(x, y))
     for row, (start, end) in enumerate(ranges):
         lon, lat = found[:, row, 0]
-        axes = unit_vectors(np.array([lon + np.pi / 2, lon, lon]), np.array([0, lat + np.pi / 2, lat]))
+        axes = unit_vectors(
+            np.array([lon + np.pi / 2, lon, lon]), np.array([0, lat + np.pi / 2, lat])
+        )
         east, north, along = np.einsum("ia,ip->ap", axes, vectors[:, start:end])
         across = np.hypot(east, north)
         offsets = np.array([east, north]) * np.arctan2(across, along) / np.maximum(across, 1e-300)
@@ -103,7 +114,9 @@ def _moments(values: Floats, weights: Floats | None, ranges: Ints) -> Floats:
 
 
 @kernel
-def _measure(values: Floats, weights: Floats | None, ranges: Ints, period: float, found: Floats) -> None:
+def _measure(
+    values: Floats, weights: Floats | None, ranges: Ints, period: float, found: Floats
+) -> None:
     """Offsets are from a point inside the cluster, so a tiny one far away keeps its precision."""
     for row in range(len(ranges)):
         origin = found[row, 0] if period else values[ranges[row, 0]]
@@ -113,6 +126,10 @@ def _measure(values: Floats, weights: Floats | None, ranges: Ints, period: float
             if period:
                 offset -= period * np.rint(offset / period)
             weight = 1.0 if weights is None else weights[position]
-            total, first, second = total + weight, first + weight * offset, second + weight * offset**2
+            total, first, second = (
+                total + weight,
+                first + weight * offset,
+                second + weight * offset**2,
+            )
         mean = first / total
         found[row, 0], found[row, 1] = origin + mean, np.sqrt(max(second / total - mean**2, 0.0))

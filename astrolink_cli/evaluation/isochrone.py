@@ -44,11 +44,15 @@ def advance(position: Floats, velocity: Floats, time: Floats) -> tuple[Floats, F
 
     # The softened radius, sqrt(b**2 + r**2), moves as the radius of a Kepler orbit does.
     axis, eccentricity = _shape(energy(position, velocity), momentum)
-    start = np.arctan2(radius * radial_speed / np.sqrt(GM * axis), 1 - np.hypot(SCALE, radius) / axis)
+    start = np.arctan2(
+        radius * radial_speed / np.sqrt(GM * axis), 1 - np.hypot(SCALE, radius) / axis
+    )
     mean_anomaly = start - eccentricity * np.sin(start) + np.sqrt(GM / axis**3) * time * GYR
     end = _solve_kepler(mean_anomaly, eccentricity)
 
-    turn = _azimuth(end, axis, eccentricity, momentum) - _azimuth(start, axis, eccentricity, momentum)
+    turn = _azimuth(end, axis, eccentricity, momentum) - _azimuth(
+        start, axis, eccentricity, momentum
+    )
     cosine, sine = np.cos(turn), np.sin(turn)
     outward, forward = cosine * outward + sine * forward, cosine * forward - sine * outward
     radius = _radius(axis * (1 - eccentricity * np.cos(end)))

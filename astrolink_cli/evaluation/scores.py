@@ -48,7 +48,8 @@ def expected_mutual_information(first: Ints, second: Ints) -> float:
         shared = np.repeat(low - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
         b = np.repeat(sizes, counts)
         log_chance = sum(log_factorial[n] for n in (a, b, total - a, total - b)) - sum(
-            log_factorial[n] for n in (total, shared, a - shared, b - shared, total - a - b + shared)
+            log_factorial[n]
+            for n in (total, shared, a - shared, b - shared, total - a - b + shared)
         )
         terms = shared / total * np.log(total * shared / (a * b)) * np.exp(log_chance)
         expected += a_repeats * (np.repeat(repeats, counts) * terms).sum()
@@ -79,13 +80,19 @@ def best_matches(labels: Ints, parents: Ints, truth: Array) -> Matches:
     best = np.full(len(groups), -1)
     best[group[order]] = order  # the last, and so the best, stays
     overlap, match = np.append(shared, 0)[best], np.append(cluster, -1)[best]
-    return Matches(groups, sizes, match, overlap / sizes, overlap / np.maximum(cluster_sizes[match], 1))
+    return Matches(
+        groups, sizes, match, overlap / sizes, overlap / np.maximum(cluster_sizes[match], 1)
+    )
 
 
-def family_overlaps(labels: Ints, parents: Ints, other: Ints, count: int) -> tuple[Ints, Ints, Floats]:
+def family_overlaps(
+    labels: Ints, parents: Ints, other: Ints, count: int
+) -> tuple[Ints, Ints, Floats]:
     """How many rows each cluster but the root, with its subclusters, shares with each group."""
     inside = labels > 0
-    pairs, shared = np.unique(labels[inside].astype(np.int64) * count + other[inside], return_counts=True)
+    pairs, shared = np.unique(
+        labels[inside].astype(np.int64) * count + other[inside], return_counts=True
+    )
     all_pairs, all_shared = [pairs], [shared]
     while len(pairs):
         above = parents[pairs // count].astype(np.int64)

@@ -63,7 +63,9 @@ def pack_leaves(features: Floats) -> Floats:
 
 def arrange(leaves: Floats, count: int) -> Tree:
     """Rearrange packed points in place into a tree."""
-    if not all(each_chunk(lambda start, stop: np.isfinite(leaves[start:stop]).all(), len(leaves), 2048)):
+    if not all(
+        each_chunk(lambda start, stop: np.isfinite(leaves[start:stop]).all(), len(leaves), 2048)
+    ):
         raise ValueError("a tree takes finite coordinates only")
     nodes = 2 * len(leaves) - 1
     tree = Tree(

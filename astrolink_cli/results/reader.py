@@ -49,19 +49,38 @@ def read_result(path: Path) -> "Result":
         overview = _overview(file, path)
         facts = overview.attributes
         weights, uphill = (
-            _load(file[name]) if name in file else None for name in ("ordered_weights", "ordered_uphill")
+            _load(file[name]) if name in file else None
+            for name in ("ordered_weights", "ordered_uphill")
         )
         method = Method(*(facts[field.name] for field in dataclasses.fields(Method)))
         structure = Structure(method, _load(file["ordered_density"]), _load(file["groups"]), uphill)
         ordering, values = _load(file["ordering"]), _load(file["ordered_features"])
-        carried = {name: _carried(file["points"], name) for name in ("id", "type") if name in file["points"]}
-        rows = Rows(facts["input"], overview.total_rows, ordering, overview.features, values, weights, carried)
+        carried = {
+            name: _carried(file["points"], name)
+            for name in ("id", "type")
+            if name in file["points"]
+        }
+        rows = Rows(
+            facts["input"],
+            overview.total_rows,
+            ordering,
+            overview.features,
+            values,
+            weights,
+            carried,
+        )
         kept = len(overview.warnings) - facts["cut_warnings"]
         figures = {key: facts[key] for key in ("neighbour_recall",) if key in facts}
         journal = Journal(overview.warnings[:kept], json.loads(facts["seconds"]), figures)
         result = Result(
-            overview.settings, _load(file["points/label"]), overview.clusters, overview.threshold,
-            rows, structure, journal, tuple(overview.warnings[kept:]),
+            overview.settings,
+            _load(file["points/label"]),
+            overview.clusters,
+            overview.threshold,
+            rows,
+            structure,
+            journal,
+            tuple(overview.warnings[kept:]),
         )
         _check_ranges(result)
     return result
@@ -91,11 +110,16 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"cannot read {path}: permission denied. Check its mode.") from error
     except Exception as error:
         detail = " ".join(str(error).split())[:200]
-        raise InputError(f"{path} is damaged or cut off ({detail}). Run the catalogue again.") from error
+        raise InputError(
+            f"{path} is damaged or cut off ({detail}). Run the catalogue again."
+        ) from error
 
 
 def _overview(file: h5py.File, path: Path) -> Overview:
-    facts = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
+    facts = {
+        key: value.item() if isinstance(value, np.generic) else value
+        for key, value in file.attrs.items()
+    }
     for name in ("groups", "ordering", "ordered_density", "points/log_density"):
         if name not in file:
             raise ValueError(f"/{name} is missing")
@@ -133,7 +157,12 @@ def _check_ranges(result: "Result") -> None:
         all(array.shape == (count,) for array in ordered if array is not None)
         and len(rows.values) == len(rows.features)
         and 0 <= result.ordering.min() <= result.ordering.max() < rows.total
-        and (np.diff([groups[k] for k in ("start", "split", "end")], axis=0, prepend=-1, append=count + 1) > 0).all()
+        and (
+            np.diff(
+                [groups[k] for k in ("start", "split", "end")], axis=0, prepend=-1, append=count + 1
+            )
+            > 0
+        ).all()
         and (uphill is None or uphill.max() < count)
     )
     if not sound:

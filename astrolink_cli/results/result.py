@@ -111,10 +111,14 @@ def cut(rows: Rows, structure: Structure, settings: Settings, journal: Journal) 
         verdict = judge(structure, settings)
         clusters = choose_clusters(structure, verdict, settings)
     with journal.stage("hierarchy"):
-        table = cluster_table(clusters, structure, rows.ordering, rows.features, rows.values, rows.weights)
+        table = cluster_table(
+            clusters, structure, rows.ordering, rows.features, rows.values, rows.weights
+        )
         labels = smallest_clusters(clusters)
         if settings.extend and structure.uphill is not None:
             outskirts.extend(labels, structure.uphill, table["core"].copy())
         labels = rows.by_input_row(labels, -1)
     Journal().warn(*verdict.warnings)
-    return Result(settings, labels, table, verdict.threshold, rows, structure, journal, verdict.warnings)
+    return Result(
+        settings, labels, table, verdict.threshold, rows, structure, journal, verdict.warnings
+    )

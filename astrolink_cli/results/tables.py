@@ -46,7 +46,9 @@ class Sheet:
 def writer_for(path: Path) -> Callable[[Sheet, Path], None]:
     """Call it before the work, to learn early that the ending or its library is lacking."""
     if path.suffix.lower() not in _WRITERS:
-        raise SettingsError(f"cannot tell a format from {path.name!r}. End it in: {listing(_WRITERS)}.")
+        raise SettingsError(
+            f"cannot tell a format from {path.name!r}. End it in: {listing(_WRITERS)}."
+        )
     if _WRITERS[path.suffix.lower()] is _parquet:
         import_extra("pyarrow.parquet", "arrow", "writing Parquet")
     return _WRITERS[path.suffix.lower()]

@@ -23,7 +23,9 @@ def headline(clusters: Array, total_rows: int, threshold: float) -> str:
 
 def summary(overview: Overview, path: Path) -> str:
     first = headline(overview.clusters, overview.total_rows, overview.threshold)
-    return f"{first}: {printable(str(path))}\n\n{tree(overview.clusters, overview.features, most=12)}"
+    return (
+        f"{first}: {printable(str(path))}\n\n{tree(overview.clusters, overview.features, most=12)}"
+    )
 
 
 def tree(clusters: Array, features: tuple[Feature, ...], most: int) -> str:
@@ -42,7 +44,9 @@ def tree(clusters: Array, features: tuple[Feature, ...], most: int) -> str:
 def _draw(clusters: Array, features: tuple[Feature, ...], rows: list[int]) -> str:
     last_child = {clusters["parent"][row]: row for row in rows}
     indents = {-1: ""}
-    lines = [["cluster", "rows", "sigma", *(feature.name for feature in features[:_CENTRES_SHOWN]), ""]]
+    lines = [
+        ["cluster", "rows", "sigma", *(feature.name for feature in features[:_CENTRES_SHOWN]), ""]
+    ]
     for row in rows:
         cluster = clusters[row]
         parent, last = cluster["parent"], last_child[cluster["parent"]] == row
@@ -115,6 +119,8 @@ def as_json(overview: Overview) -> str:
         "units": {feature.name: feature.unit for feature in overview.features},
         "warnings": overview.warnings,
         "seconds": json.loads(facts["seconds"]),
-        "clusters": [dict(zip(fields, map(plain, row), strict=True)) for row in overview.clusters.tolist()],
+        "clusters": [
+            dict(zip(fields, map(plain, row), strict=True)) for row in overview.clusters.tolist()
+        ],
     }
     return json.dumps(document, indent=1)

@@ -26,17 +26,27 @@ from astrolink_cli.version import VERSION, library_versions
 def write_result(result: Result, path: Path, overwrite: bool, **attributes: str) -> None:
     start = time.perf_counter()
     # Through a Python file: no HDF5 lock is taken, and a full disk is an ordinary OSError.
-    with replacing(path, overwrite) as partial, partial.open("w+b") as raw, h5py.File(raw, "w") as file:
+    with (
+        replacing(path, overwrite) as partial,
+        partial.open("w+b") as raw,
+        h5py.File(raw, "w") as file,
+    ):
         for name, values in _arrays(result):
             _label(file.create_dataset(name, data=values), checksum(values))
         rows = result._rows
-        features = file.create_dataset("ordered_features", (len(rows.features), len(rows.ordering)), float)
+        features = file.create_dataset(
+            "ordered_features", (len(rows.features), len(rows.ordering)), float
+        )
         running = 0
         for index, column in enumerate(rows.values):
             features[index], running = column, checksum(column, running)
         _label(features, running)
         seconds = result._journal.seconds | {"writing": time.perf_counter() - start}
-        for key, value in {**_attributes(result), "seconds": json.dumps(seconds), **attributes}.items():
+        for key, value in {
+            **_attributes(result),
+            "seconds": json.dumps(seconds),
+            **attributes,
+        }.items():
             file.attrs[key] = _storable(value)
 
 

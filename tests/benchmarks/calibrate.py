@@ -22,6 +22,7 @@ from astrolink_cli.threads import each, using_threads
 
 SEED = 20231222
 STIFFNESS = 10
+KNEE_CATALOGUES = 6000
 # Features, how many of them are wide, and the others' thickness in kernel radii.
 BULK = [(d, d, 0) for d in (1, 1, 2, 2, 3, 3, 4, 6, 8)]
 THIN = [(d, 1, t) for d in (2, 3, 6) for t in (0.03, 0.3, 1, 3)]
@@ -39,22 +40,36 @@ def slab(features, wide, thickness, size, rows, random):
     return points
 
 
-def simulate(job):
+def measure(points, k_den, k_link):
+    features = len(points)
+    sites = find_sites(points, lambda values: values)
+    field = estimate_field(sites, exact_finder(sites, k_den), k_den, k_link, features)
+    tree = aggregate(field.log_density, sites.ties, None, find_forest(sites, field))
+    density = in_ordering(tree, None, field.log_density)
+    return gather_evidence(tree, Profile(*field[:3], None, None), density, k_den, features), density
+
+
+def noise_groups(job):
+    """A row for each group: its excess, its size and the model's predictors."""
     seed, ((k_den, k_link, total), shape, size) = job
     random = np.random.default_rng([SEED, seed])
-    k_link = k_link or automatic_k_link(k_den, shape[0])
-    groups, sags = [], []
+    k_link, groups = k_link or automatic_k_link(k_den, shape[0]), []
     for _ in range(max(1, total // (size * k_den))):
-        sites = find_sites(slab(*shape, size, size * k_den, random), lambda values: values)
-        field = estimate_field(sites, exact_finder(sites, k_den), k_den, k_link, shape[0])
-        tree = aggregate(field.log_density, sites.ties, None, find_forest(sites, field))
-        density = in_ordering(tree, None, field.log_density)
-        found = gather_evidence(tree, Profile(*field[:3], None, None), density, k_den, shape[0])
+        found, _ = measure(slab(*shape, size, size * k_den, random), k_den, k_link)
         terms = model.predictors(found.roughness, found.dimension[:, 1], k_den, k_link)
         table = np.column_stack([found.excess[:, 1], found.size[:, 1], terms])
         groups.append(table[(found.size[:, 1] >= model.SMALLEST_SIZE) & ~found.isolated])
-        sags.append(find_knee(density, k_den).sag * found.peak_units)
-    return np.concatenate(groups), sags
+    return np.concatenate(groups)
+
+
+def noise_knee(seed):
+    """Small catalogues with a sharp peak and long tails have the strongest chance knees."""
+    random = np.random.default_rng([SEED, 0, seed])
+    features, k_den = int(random.integers(1, 9)), int(random.choice([10, 20, 20, 40]))
+    shape = (features, k_den * int(random.integers(15, 100)))
+    points = random.weibull(0.8, shape) if seed % 2 else random.standard_t(2.5, shape)
+    found, density = measure(points, k_den, automatic_k_link(k_den, features))
+    return find_knee(density, k_den, found.peak_units).strength
 
 
 def fit(cost, values, weights, terms, start):
@@ -70,7 +85,9 @@ def fit(cost, values, weights, terms, start):
 
     first = np.zeros((weights.shape[1], terms.shape[1]))
     first[:, 0] = np.log(start)
-    found = optimize.minimize(objective, first.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 1000})
+    found = optimize.minimize(
+        objective, first.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 1000}
+    )
     return found.x.reshape(first.shape).round(4)
 
 
@@ -85,24 +102,27 @@ def exponential_cost(overshoot, scale):
     return np.log(scale) + overshoot / scale, 1 - overshoot / scale
 
 
-def main():
-    jobs = list(enumerate([*itertools.product(NEIGHBOURS, BULK + THIN, CATALOGUE_SIZES), *LARGE]))
+def simulate():
+    jobs = [*itertools.product(NEIGHBOURS, BULK + THIN, CATALOGUE_SIZES), *LARGE]
     with using_threads(None):
-        tables, sags = zip(*each(simulate, jobs), strict=True)
-    groups, sags = np.concatenate(tables), np.concatenate(sags)
-    groups = groups[groups[:, 0] > 0]
+        groups = np.concatenate(each(noise_groups, enumerate(jobs)))
+        return groups[groups[:, 0] > 0], each(noise_knee, range(KNEE_CATALOGUES))
+
+
+def write_table(groups, knees):
     excess, weights, terms = groups[:, 0], model.size_weights(groups[:, 1]), groups[:, 2:]
-    level = fit(quantile_cost, excess[::3], weights[::3], terms[::3], 0.3)
+    some = (np.arange(len(groups)) % 8 == 0) | (groups[:, 1] > 10)  # small groups are plentiful
+    level = fit(quantile_cost, excess[some], weights[some], terms[some], 0.3)
     overshoot = excess - np.exp(((weights @ level) * terms).sum(axis=1))
     tail = overshoot > 0
     scale = fit(exponential_cost, overshoot[tail], weights[tail], terms[tail], 0.06)
-    # The least scale for which exp(-sag / scale) bounds the simulated tail.
+    # The least scale for which exp(-strength / scale) bounds the simulated tail.
     chances = np.array([1e-2, 1e-3])
-    core_scale = (np.quantile(sags, 1 - chances) / -np.log(chances)).max().round(4)
+    core_scale = (np.quantile(knees, 1 - chances) / -np.log(chances)).max().round(4)
     rows = {"level": level.tolist(), "scale": scale.tolist(), "core_scale": float(core_scale)}
     model.TABLE_PATH.write_text(json.dumps(rows).replace("], ", "],\n ") + "\n")
-    print(f"{len(groups):,} groups in {len(sags):,} catalogues; {tail.mean():.1%} in the tail")
+    print(f"{len(groups):,} groups, {tail.mean():.1%} of them in the tail; {len(knees):,} knees")
 
 
 if __name__ == "__main__":
-    main()
+    write_table(*simulate())

@@ -34,7 +34,9 @@ def text_table(source: Source) -> Table:
     layout = read_layout(lines, str(source.path))
     offset = sum(map(len, raw_lines[: layout.first_line]))
     offset = offset or (3 if raw_lines[0].startswith(codecs.BOM_UTF8) else 0)
-    line_bytes = sum(map(len, raw_lines[layout.first_line :])) / max(len(lines) - layout.first_line, 1)
+    line_bytes = sum(map(len, raw_lines[layout.first_line :])) / max(
+        len(lines) - layout.first_line, 1
+    )
     return DelimitedTable(source, layout, offset, int((source.size - offset) / max(line_bytes, 1)))
 
 
@@ -58,7 +60,10 @@ def _wide_encoding(head: bytes) -> str | None:
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for encoding, low, high in (("utf-16-le", head[::2], head[1::2]), ("utf-16-be", head[1::2], head[::2])):
+    for encoding, low, high in (
+        ("utf-16-le", head[::2], head[1::2]),
+        ("utf-16-be", head[1::2], head[::2]),
+    ):
         if high.count(0) > 0.8 * len(high) and low.count(0) <= 0.02 * len(low):
             return encoding
     return None

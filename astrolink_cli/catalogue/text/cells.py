@@ -60,7 +60,9 @@ def split_rows(data: Array, dialect: Dialect, state: Ints, cells: Cells) -> int:
         elif comment or column > 1:
             state[PENDING] += 1
             state[FIRST_SKIPPED] = state[FIRST_SKIPPED] or line
-        both = data[position] == RETURN and position + 1 < len(data) and data[position + 1] == NEWLINE
+        both = (
+            data[position] == RETURN and position + 1 < len(data) and data[position + 1] == NEWLINE
+        )
         position += 2 if both else 1
         line += 1
         state[POSITION], state[LINE] = position, line

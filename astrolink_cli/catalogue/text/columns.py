@@ -82,7 +82,9 @@ class TextBuilder:
     def add(self, block: bytes, spans: Ints) -> None:
         for start, end in spans.tolist():
             cell = decode(block[start:end])
-            self._cells.append(cell.replace('""', '"') if block[start - 1 : start] == b'"' else cell)
+            self._cells.append(
+                cell.replace('""', '"') if block[start - 1 : start] == b'"' else cell
+            )
 
     def finish(self) -> Array:
         cells = np.array(self._cells, str)

@@ -125,9 +125,13 @@ def _are_units(cells: list[str]) -> bool:
 
 def _commented_headings(above: list[str], delimiter: str, width: int) -> list[list[str]]:
     comments = [line.strip().lstrip("#%!") for line in above if not _RULE.fullmatch(line[1:])]
-    splits = ([_split(line, choice) for line in comments] for choice in (delimiter, WHITESPACE, ","))
+    splits = (
+        [_split(line, choice) for line in comments] for choice in (delimiter, WHITESPACE, ",")
+    )
     for rows in splits:
-        fitting = [cells for cells in rows if len(cells) == width and not all(map(looks_numeric, cells))]
+        fitting = [
+            cells for cells in rows if len(cells) == width and not all(map(looks_numeric, cells))
+        ]
         if fitting:
             return fitting
     return []

@@ -23,13 +23,19 @@ def standard_table(source: Source, lines: list[str]) -> Table | None:
         if readme:
             table = ascii.read(str(source.path), format=name, readme=readme, guess=False)
         else:
-            table = ascii.read(re.split(r"\r\n|\r|\n", text.rstrip("\r\n")), format=name, guess=False)
+            table = ascii.read(
+                re.split(r"\r\n|\r|\n", text.rstrip("\r\n")), format=name, guess=False
+            )
     return MemoryTable.from_astropy(str(source.path), source.path.name, table)
 
 
 def _format_of(lines: list[str]) -> str | None:
     body = [line.rstrip() for line in lines if not line.startswith("\\")]
-    if body and re.fullmatch(r"\|.*\|", body[0]) and not all(row.startswith("|") for row in body[:6]):
+    if (
+        body
+        and re.fullmatch(r"\|.*\|", body[0])
+        and not all(row.startswith("|") for row in body[:6])
+    ):
         return "ipac"
     if any(map(_BYTE_BY_BYTE.match, lines)):
         return "cds"

@@ -3,7 +3,32 @@
 import re
 
 MISSING = frozenset(
-    ["", "-", "--", "---", ".", "...", "?", "\\n", "#n/a", "n/a", "n.a.", "na", "<na>", "nan", "-nan", "+nan", "null", "none", "nil", "indef", "masked", "missing", "\N{EM DASH}", "\N{EN DASH}"]
+    [
+        "",
+        "-",
+        "--",
+        "---",
+        ".",
+        "...",
+        "?",
+        "\\n",
+        "#n/a",
+        "n/a",
+        "n.a.",
+        "na",
+        "<na>",
+        "nan",
+        "-nan",
+        "+nan",
+        "null",
+        "none",
+        "nil",
+        "indef",
+        "masked",
+        "missing",
+        "\N{EM DASH}",
+        "\N{EN DASH}",
+    ]
 )
 TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
