@@ -23,6 +23,7 @@ SIZE_NODES = np.log([SMALLEST_SIZE, 0.8, 1.25, 2, 4, 10, 40, 400])
 K_DEN_RANGE = (10, 160)
 LEAST_K_LINK = 5
 MOST_DIMENSIONS = 16
+STRICT_CLUSTERS = 10
 
 
 @functools.cache
@@ -58,12 +59,26 @@ def significance(evidence: Evidence, k_den: int, k_link: int) -> Floats:
     )
     excess = evidence.excess[tested]
     log_chance = math.log(TAIL_SHARE) * np.minimum(excess / level, 1) ** 4
-    log_chance -= np.maximum(excess - level, 0) / scale
+    log_chance -= overshoot(excess, level, evidence.size[tested]) / scale
+    log_chance -= np.log(_budget_shares(evidence.size[tested, 1]))[:, None]
     # To be cut off from the rest is evidence too, however flat the group.
     apart = evidence.isolated[tested, None] & (evidence.size[tested] >= 1)
     log_chance -= apart * max(0.0, -math.log(3 * k_den * gap_chance(k_den)))
     sigma[tested] = to_sigma(log_chance)
     return sigma
+
+
+def overshoot(excess: Floats, level: Floats, size: Floats) -> Floats:
+    """A small group owes its excess to a peak, with an exponential tail. A large one owes it to a
+    dip, whose tail is nearer a Gaussian's."""
+    power = np.interp(size, [4, 10], [1, 2])
+    return level * (np.maximum(excess / level, 1) ** power - 1) / power
+
+
+def _budget_shares(size: Floats) -> Floats:
+    """Weights of mean 1. Large noise groups are rare, so half the budget goes by rank in size."""
+    by_rank = 1 / (len(size) - np.searchsorted(np.sort(size), size))
+    return 0.5 + 0.5 * by_rank * len(size) / max(by_rank.sum(), 1)
 
 
 def gap_chance(k: int) -> float:
@@ -72,10 +87,17 @@ def gap_chance(k: int) -> float:
     return math.comb(2 * j - 2, j - 1) / 3 ** (2 * j - 1)
 
 
-def threshold(false_alarm: float, tests: int) -> float:
-    """The significance that one of so many noise groups exceeds with chance `false_alarm`."""
-    each = -math.expm1(math.log1p(-false_alarm) / max(tests, 1))
-    return float(to_sigma(np.log(max(each, 1e-300))))
+def threshold(false_alarm: float, sigma: Floats, other_tests: int) -> float:
+    """The significance that any of these groups would exceed with chance `false_alarm`, if noise.
+
+    In a catalogue rich in clusters it eases, as in the step-up test of Benjamini and Hochberg
+    (1995), which keeps that chance. Easing starts late, so a few clusters seldom gain a false one.
+    """
+    ranked = np.sort(sigma[np.isfinite(sigma)])[::-1]
+    each = -math.expm1(math.log1p(-false_alarm) / max(len(ranked) + other_tests, 1))
+    allowance = np.maximum(np.arange(1, len(ranked) + 2) - STRICT_CLUSTERS, 1)
+    steps = to_sigma(np.log(max(each, 1e-300) * allowance))
+    return float(steps[np.flatnonzero(ranked >= steps[:-1]).max(initial=0)])
 
 
 def to_sigma(log_chance: Floats) -> Floats:

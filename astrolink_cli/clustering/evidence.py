@@ -12,7 +12,7 @@ from astrolink_cli.threads import each, put
 
 REFERENCE_K = 20
 _ROUGHNESS_WINDOW = 40  # groups on either side
-_USUAL_ROUGHNESS, _PRIOR_GROUPS = 0.2, 3
+_STREAM_ROUGHNESS, _PRIOR_GROUPS = 0.45, 4  # with few groups to go by, assume the noisiest case
 
 
 class Profile(NamedTuple):
@@ -135,7 +135,7 @@ def _roughness(splits: Ints, excess: Floats, size: Floats, isolated: Flags) -> F
         return running[high] - running[low] - values
 
     roughness = np.empty(len(order))
-    roughness[order] = (others(score) + _PRIOR_GROUPS * _USUAL_ROUGHNESS) / (
+    roughness[order] = (others(score) + _PRIOR_GROUPS * _STREAM_ROUGHNESS) / (
         others(counted.astype(float)) + _PRIOR_GROUPS
     )
     return roughness

@@ -43,8 +43,9 @@ def judge(structure: Structure, settings: Settings) -> Verdict:
     groups, method = structure.groups, structure.method
     threshold = settings.significance
     if threshold is None:
-        tests = np.isfinite(groups["calibrated"]).sum() + settings.finds_cores
-        threshold = calibrated_model.threshold(settings.false_alarm, tests)
+        threshold = calibrated_model.threshold(
+            settings.false_alarm, groups["calibrated"], settings.finds_cores
+        )
     warnings = calibrated_model.range_warnings(method.k_den, method.k_link, method.d_intrinsic)
     return Verdict(groups["calibrated"], groups["larger_calibrated"], threshold, tuple(warnings))
 

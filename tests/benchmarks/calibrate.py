@@ -113,7 +113,7 @@ def write_table(groups, knees):
     excess, weights, terms = groups[:, 0], model.size_weights(groups[:, 1]), groups[:, 2:]
     some = (np.arange(len(groups)) % 8 == 0) | (groups[:, 1] > 10)  # small groups are plentiful
     level = fit(quantile_cost, excess[some], weights[some], terms[some], 0.3)
-    overshoot = excess - np.exp(((weights @ level) * terms).sum(axis=1))
+    overshoot = model.overshoot(excess, np.exp(((weights @ level) * terms).sum(axis=1)), groups[:, 1])
     tail = overshoot > 0
     scale = fit(exponential_cost, overshoot[tail], weights[tail], terms[tail], 0.06)
     # The least scale for which exp(-strength / scale) bounds the simulated tail.

@@ -1,0 +1,41 @@
+"""The packages that we measure against, used only through their public interfaces."""
+
+import warnings
+
+import numpy as np
+
+from astrolink_cli.resources import available_threads
+
+THREADS = available_threads()
+
+
+def authors(points, threads=THREADS):
+    """A finished run of the authors' package, with its default settings."""
+    from astrolink import AstroLink
+
+    with warnings.catch_warnings(action="ignore"):
+        run = AstroLink(np.ascontiguousarray(points), workers=threads, verbose=0)
+        run.run()
+    return run
+
+
+def authors_labels(run):
+    """Each row's smallest cluster, and each cluster's parent, as our results give them."""
+    ordered, parents = np.zeros(len(run.ordering), int), [-1]
+    by_nesting = sorted(run.clusters.tolist(), key=lambda bounds: (bounds[0], -bounds[1]))
+    for row, (start, end) in enumerate(by_nesting[1:], 1):
+        parents.append(ordered[start])
+        ordered[start:end] = row
+    labels = np.empty_like(ordered)
+    labels[run.ordering] = ordered
+    return labels, np.array(parents)
+
+
+def hdbscan_labels(points):
+    """As `authors_labels`: noise is the root, and every cluster is its child."""
+    from fast_hdbscan import HDBSCAN
+
+    standard = (points - points.mean(axis=0)) / points.std(axis=0)
+    with warnings.catch_warnings(action="ignore"):
+        labels = HDBSCAN(min_cluster_size=20).fit_predict(standard) + 1
+    return labels, np.append(-1, np.zeros(labels.max(), int))
