@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""Names for the array types that the package passes around, and tables of records."""
 
 from typing import Any, TypeAlias
 
@@ -9,3 +9,15 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
+
+
+def as_records(columns: dict[str, Array]) -> Array:
+    fields = [(name, values.dtype, values.shape[1:]) for name, values in columns.items()]
+    table = np.empty(len(next(iter(columns.values()))), fields)
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
+def with_columns(table: Array, **columns: Array) -> Array:
+    return as_records({name: table[name] for name in table.dtype.names or ()} | columns)

@@ -16,10 +16,11 @@ class Journal:
     warnings: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)  # checks that the run made on itself
+    silent: bool = False
 
     def warn(self, *messages: str) -> None:
         for message in messages:
-            if message not in self.warnings:
+            if message not in self.warnings and not self.silent:
                 self.warnings.append(message)
                 log.warning("%s", message)
 

@@ -3,74 +3,84 @@
 from dataclasses import replace
 
 from astrolink_cli.arrays import Ints
-from astrolink_cli.catalogue.features import make_recipe
-from astrolink_cli.catalogue.selection import Selection, select
+from astrolink_cli.catalogue.draws import read_uncertain
+from astrolink_cli.catalogue.error_columns import find_error_columns
+from astrolink_cli.catalogue.features import Recipe, make_recipe
+from astrolink_cli.catalogue.selection import Selection, review, select
 from astrolink_cli.catalogue.table import Table
 from astrolink_cli.clustering import doubts
-from astrolink_cli.clustering.aggregation import aggregate
-from astrolink_cli.clustering.density import estimate_field
-from astrolink_cli.clustering.evidence import Profile
-from astrolink_cli.clustering.finders import choose_finder
-from astrolink_cli.clustering.forest import find_forest
-from astrolink_cli.clustering.outskirts import uphill_positions
-from astrolink_cli.clustering.scaling import Scaling, fit_scaling
-from astrolink_cli.clustering.sites import find_sites
-from astrolink_cli.clustering.structure import Structure, arrange_rows, describe
+from astrolink_cli.clustering.host_scaling import fit_hosts
+from astrolink_cli.clustering.hosts import hosts_from_column, hosts_from_friends
+from astrolink_cli.clustering.scaling import fit_scaling
+from astrolink_cli.clustering.stages import Plan, find_structure
 from astrolink_cli.journal import Journal
-from astrolink_cli.limits import check_memory, check_rows, resolve_method
+from astrolink_cli.limits import check_memory, check_rows, make_plan
+from astrolink_cli.resampling import MapDraws, resample
 from astrolink_cli.results.result import Result, Rows, cut
 from astrolink_cli.settings import Settings
 from astrolink_cli.threads import take
 
 
-def run(table: Table, settings: Settings) -> Result:
+def run(table: Table, settings: Settings, map_draws: MapDraws = map) -> Result:
     journal = Journal()
     with journal.stage("reading"):
         recipe = make_recipe(table, settings)
+        errors = find_error_columns(recipe, settings.errors) if settings.errors else None
         check_memory(recipe, settings)
-        selection = select(recipe, *recipe.read())
-        journal.warn(*selection.warnings)
-        features, kept = selection.values.shape
-        check_rows(table.origin, kept, selection.total_rows, features, settings)
+        selection = _read(recipe, settings, journal)
+        uncertain = None
+        if errors and settings.resample:
+            uncertain = read_uncertain(recipe, errors, selection.input_rows)
+        elif errors:
+            journal.warn("errors are only used with --resample N. Add it to get probabilities.")
     with journal.stage("scaling"):
         scaling = fit_scaling(selection.features, selection.values, settings.scale)
-    structure, order = find_structure(selection, scaling, settings, journal)
+        plan = make_plan(scaling, settings, journal)
+    if settings.has_hosts:
+        with journal.stage("hosts"):
+            plan = _with_hosts(plan, recipe, selection, journal)
+    structure, order = find_structure(plan, selection.values, selection.weights, journal)
     with journal.stage("ordering"):
-        rows = ordered_rows(selection, order)
+        rows = _ordered_rows(selection, order)
+        del selection
         journal.warn(
             *doubts.about_features(scaling, settings.scale, structure, rows.values, rows.weights)
         )
-    del selection
-    return cut(rows, structure, settings, journal)
+    result = cut(rows, structure, settings, journal)
+    if uncertain:
+        with journal.stage("resampling"):
+            result = resample(result, plan, uncertain, order, map_draws)
+    return result
 
 
-def find_structure(
-    selection: Selection, scaling: Scaling, settings: Settings, journal: Journal
-) -> tuple[Structure, Ints]:
-    """The merge tree, and the selection's rows in the order of aggregation."""
-    k_den, k_link, dimensions = resolve_method(scaling, settings, journal)
-    with journal.stage("tree"):
-        sites = find_sites(selection.values, scaling.apply, scaling.periods, selection.weights)
-        journal.warn(*doubts.about_copies(sites.counts, k_den))
-    with journal.stage("neighbours"):
-        field = estimate_field(
-            sites, choose_finder(sites, settings, journal), k_den, k_link, dimensions
+def _read(recipe: Recipe, settings: Settings, journal: Journal) -> Selection:
+    found = select(recipe, *recipe.read())
+    journal.warn(*recipe.table.warnings)
+    journal.warn(*review(found.origin, found.features, found.values, found.gaps, found.total_rows))
+    kept = found.values.shape[1]
+    check_rows(found.origin, kept, found.total_rows, settings)
+    if settings.where:
+        check_memory(recipe, settings, kept)
+    return found
+
+
+def _with_hosts(plan: Plan, recipe: Recipe, selection: Selection, journal: Journal) -> Plan:
+    settings, values = plan.settings, selection.values
+    if selection.host_keys is not None:
+        hosts = hosts_from_column(selection.host_keys, values)
+    else:
+        hosts, journal.figures["linking_length"] = hosts_from_friends(
+            selection.features, values, recipe.positions, settings.fof or 0
         )
-    with journal.stage("aggregation"):
-        forest = find_forest(sites, field)
-        profile = Profile(*field[:3], sites.counts, sites.weights)
-        ties, site_rows = sites.ties, sites.rows
-        del sites, field  # the tree and the links are most of the memory
-        tree = aggregate(profile.log_density, ties, profile.counts, forest)
-        uphill = uphill_positions(tree, profile.counts, forest.uphill) if settings.extend else None
-        del forest, ties
-    with journal.stage("significance"):
-        structure = replace(describe(tree, profile, k_den, k_link, dimensions), uphill=uphill)
-    with journal.stage("ordering"):
-        return structure, arrange_rows(tree, profile.counts, site_rows)
+    journal.warn(*doubts.about_hosts(hosts, settings.k_den))
+    large = hosts.at_least(settings.k_den)
+    if not len(large.rows):
+        return replace(plan, hosts=hosts)
+    scaling = fit_hosts(plan.scaling, values.take(large.rows, axis=1), large, settings.scale)
+    return replace(plan, hosts=hosts, host_scaling=scaling)
 
 
-def ordered_rows(selection: Selection, order: Ints) -> Rows:
+def _ordered_rows(selection: Selection, order: Ints) -> Rows:
     return Rows(
         origin=selection.origin,
         total=selection.total_rows,

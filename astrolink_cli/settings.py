@@ -91,6 +91,33 @@ class Settings:
         "SEARCH",
         "The search: exact, or approximate (pynndescent) for many features.",
     )
+    group_by: str | None = _setting(
+        None,
+        parse.or_none(parse.text),
+        "COLUMN",
+        "Cluster inside each host that this column names.",
+    )
+    fof: float | None = _setting(
+        None,
+        parse.or_none(parse.between(0, 1000)),
+        "B",
+        "Cluster inside friends-of-friends hosts, linked within B mean separations.",
+    )
+    fof_features: tuple[str, ...] | None = _setting(
+        None,
+        parse.or_none(parse.names),
+        "X,Y,Z",
+        "The positions for fof. Default: the first three.",
+    )
+    errors: tuple[str, ...] | None = _setting(
+        None,
+        parse.or_none(parse.names),
+        "LIST",
+        "An error column for each feature, pairs such as pmra=e_pm, or auto.",
+    )
+    resample: int = _setting(
+        0, parse.whole(0, 100_000), "N", "Draws from the errors, for membership probabilities."
+    )
     seed: int = _setting(0, parse.whole(0, 2**32 - 1), "N", "Seeds every random choice.")
 
     def __post_init__(self) -> None:
@@ -104,6 +131,20 @@ class Settings:
                 "the approximate search cannot wrap around a periodic box. "
                 "Use --neighbours exact, or drop periodic."
             )
+        if self.group_by and self.fof:
+            raise SettingsError("group_by and fof both choose the hosts. Give one of them.")
+        if self.fof_features and not self.fof:
+            raise SettingsError("fof_features needs fof. Add a linking length, as --fof 0.2.")
+        if self.has_hosts and self.neighbours == "approximate":
+            raise SettingsError(
+                "the approximate search cannot keep to hosts. Use --neighbours exact."
+            )
+        if self.resample and not self.errors:
+            raise SettingsError("resample needs errors. Name their columns, or use --errors auto.")
+
+    @property
+    def has_hosts(self) -> bool:
+        return bool(self.group_by or self.fof)
 
     @property
     def finds_cores(self) -> bool:

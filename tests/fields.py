@@ -66,3 +66,15 @@ def blobs(centres, rows_each, random, width=1.0):
     centres = np.asarray(centres, float)
     truth = np.repeat(np.arange(len(centres)), rows_each)
     return centres[truth] + width * random.normal(size=(len(truth), centres.shape[1])), truth
+
+
+def clustered_box(rows, random):
+    """A periodic unit box: two fifths of the rows lie in cuspy haloes of very different sizes."""
+    weights = random.pareto(1.0, 1 + rows // 300) + 1
+    shares = np.minimum(weights, 500) / np.minimum(weights, 500).sum()
+    halo = random.choice(len(shares), 2 * rows // 5, p=shares)
+    radii = (0.4 * shares[halo] / 200 / 4.19) ** (1 / 3) * random.random(len(halo))
+    directions = random.normal(size=(len(halo), 3))
+    offsets = directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+    members = random.random((len(shares), 3))[halo] + offsets
+    return np.vstack([members, random.random((rows - len(halo), 3))]) % 1

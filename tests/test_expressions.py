@@ -4,7 +4,7 @@ from astropy.table import Table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from astrolink_cli import AstroLinkError
+from astrolink_cli import AstroLinkError, find_clusters
 from astrolink_cli.catalogue.features import make_recipe
 from astrolink_cli.catalogue.selection import select
 from astrolink_cli.catalogue.table import MemoryTable
@@ -129,9 +129,11 @@ def test_any_text_gives_numbers_or_a_message(text, as_filter):
 @pytest.mark.parametrize("sentinel", [-99, -999, 99.99])
 def test_sentinels(sentinel, random):
     columns = {"m": np.append(random.normal(15, 2, 500), [sentinel] * 30).astype(np.float32)}
-    assert f"--missing={sentinel}" in selected(columns, features="m").warnings[0]
+    assert f"--missing={sentinel}" in find_clusters(columns, features="m").warnings[0]
     assert selected(columns, features="2*m", missing=sentinel).values.shape == (1, 500)
-    assert not selected({"n": np.arange(1000) % 100}, features="n").warnings
+    assert "--missing" not in str(
+        find_clusters({"n": np.arange(1000) % 100}, features="n").warnings
+    )
 
 
 def test_sexagesimal_text_and_units():
@@ -150,4 +152,4 @@ def test_sexagesimal_text_and_units():
 
 def test_longitude_and_latitude_the_wrong_way_round():
     with pytest.raises(AstroLinkError, match="beyond a pole"):
-        selected(Table({"ra": [200.0], "dec": [1.0]}).columns, features="ra,dec", sky="dec,ra")
+        find_clusters(Table({"ra": [200.0], "dec": [1.0]}).columns, features="ra,dec", sky="dec,ra")

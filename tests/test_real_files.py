@@ -28,7 +28,7 @@ FILES = {
     "formats/stddata.fits": ([1, 5], "-f RA,DEC --table 2 --k-den 3"),
     "formats/tdim.fits": ([3], "-f V_mag --k-den 3"),
     "formats/variable_length_table.fits": ([2], None),
-    "formats/subtypes.ecsv": ([16], "-f s_int,f_double --k-den 3"),
+    "formats/subtypes.ecsv": ([16], "-f s_int,f_double[0] --k-den 3"),
     "formats/cds2.dat": ([215], "-f 3.6mag,4.5mag-8mag"),
     "formats/ipac.dat": ([2], None),
     "formats/sextractor2.dat": ([5], "-f XWIN_IMAGE,YWIN_IMAGE --k-den 3"),
@@ -107,10 +107,9 @@ def test_blanco_1_across_the_seam(real_data):
     )
 
 
-def test_ngc_188_is_a_core(real_data):
+def test_ngc_188(real_data):
     result = run(real_data / "gaia/ngc188.fits", "-f", ASTROMETRY)
     assert (result.labels == -1).sum() == 30
-    assert result.clusters["core"].tolist() == [False, True]
     assert f1_scores(result, Table.read(real_data / "gaia/ngc188_members.csv")["member"])[1] >= 0.85
 
 

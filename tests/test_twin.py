@@ -42,6 +42,9 @@ def test_same_ordering_groups_and_clusters(seed):
     groups, expected = result._structure.groups, np.array(twin.groups())
     for column, name in enumerate(("start", "split", "end", "larger_prominence", "prominence")):
         np.testing.assert_allclose(groups[name], expected[:, column], atol=1e-12)
+    if len(paper_model.usable(groups["prominence"])) < paper_model.FEWEST_GROUPS:
+        assert "fit failed" in result.warnings[-1]
+        return
     fit = paper_model.fit(groups["prominence"])
     clusters = twin.clusters(
         lambda p: stats.norm.ppf(stats.beta.cdf(p, fit.a, fit.b)) >= 0.8, h_style

@@ -1,6 +1,7 @@
 """Resolve the settings against a table: which columns to read, and how they become features."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,35 +27,31 @@ class Recipe:
     where: Expression | None
     carried: dict[str, str]  # the column for each array that is copied into the result
     sentinels: list[float]
+    host: Expression | None = None
+    positions: list[int] = field(default_factory=list)  # the features that fof links
 
     @property
     def all_expressions(self) -> list[Expression]:
-        return [item for item in (*self.expressions, self.weights, self.where) if item]
+        return [item for item in (*self.expressions, self.weights, self.where, self.host) if item]
 
-    def read(self, rows: slice = ALL_ROWS) -> tuple[dict[str, Array], dict[str, Array]]:
+    def read(
+        self, rows: slice = ALL_ROWS, extra: Sequence[Expression] = ()
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
         """The columns that expressions use, with sentinels masked; and those that are carried."""
-        numbers = sorted({name for item in self.all_expressions for name in item.numbers})
-        texts = {name for item in self.all_expressions for name in item.texts}
+        used = [*self.all_expressions, *extra]
+        numbers = sorted({name for item in used for name in item.numbers})
+        texts = {name for item in used for name in item.texts}
         labels = {*self.carried.values(), *texts} - {*numbers}
         columns = self.table.read([*numbers, *texts, *self.carried.values()], rows, labels)
         carried = {key: columns[name] for key, name in self.carried.items()}
         for name in numbers:
             values = _without(self.sentinels, self._as_numbers(name, columns[name]))
             columns[name] = values
+        for name in self.host.texts if self.host else ():
+            if columns[name].dtype.kind in "iuf":
+                columns[name] = _without(self.sentinels, columns[name])
         self.features = list(map(self._with_angle_unit, self.features))
         return columns, carried
-
-    def compute(self, columns: Columns) -> Floats:
-        """`[feature, row]`"""
-        values = np.empty((len(self.expressions), len(next(iter(columns.values())))))
-
-        def fill(start: int, stop: int) -> None:
-            block = {name: column[start:stop] for name, column in columns.items()}
-            for row, expression in zip(values, self.expressions, strict=True):
-                row[start:stop] = as_real(expression(block))
-
-        each_chunk(fill, values.shape[1])
-        return values
 
     def _as_numbers(self, name: str, values: Array) -> Array:
         if values.dtype.kind in "biuf":
@@ -70,6 +67,19 @@ class Recipe:
             return feature
         size = angles.radians_in(feature.unit, feature.name, self.table.origin)
         return replace(feature, radians=size, unit=feature.unit or "deg")
+
+
+def compute(expressions: list[Expression], columns: Columns) -> Floats:
+    """`[feature, row]`"""
+    values = np.empty((len(expressions), len(next(iter(columns.values())))))
+
+    def fill(start: int, stop: int) -> None:
+        block = {name: column[start:stop] for name, column in columns.items()}
+        for row, expression in zip(values, expressions, strict=True):
+            row[start:stop] = as_real(expression(block))
+
+    each_chunk(fill, values.shape[1])
+    return values
 
 
 def make_recipe(table: Table, settings: Settings) -> Recipe:
@@ -101,9 +111,9 @@ def make_recipe(table: Table, settings: Settings) -> Recipe:
     table.missing_words = [word for word in words if not respell(word)]
     sentinels = [float(number) for word in words if (number := respell(word))]
     weights = single(settings.weights, table) if settings.weights else None
-    return Recipe(
-        table, expressions, features, weights, where, _carried(table, settings), sentinels
-    )
+    carried, host = _carried(table, settings), _host(table, settings)
+    positions = _positions(table, settings, features) if settings.fof else []
+    return Recipe(table, expressions, features, weights, where, carried, sentinels, host, positions)
 
 
 def single(text: str, table: Table) -> Expression:
@@ -111,6 +121,27 @@ def single(text: str, table: Table) -> Expression:
     if len(found) != 1:
         raise InputError(f"{table.origin}: {text!r} is a vector. Name one component, as {text}[0].")
     return found[0]
+
+
+def _host(table: Table, settings: Settings) -> Expression | None:
+    """A plain column may hold names as well as numbers."""
+    host = single(settings.group_by, table) if settings.group_by else None
+    return replace(host, numbers=frozenset(), texts=host.numbers) if host and host.column else host
+
+
+def _positions(table: Table, settings: Settings, features: list[Feature]) -> list[int]:
+    names = [feature.name for feature in features]
+    named = [
+        item.text for text in settings.fof_features or () for item in parse_features(text, table)
+    ]
+    flat = {feature.name for feature in features if not feature.sky}
+    chosen = named or names[:3]
+    if len(chosen) != 3 or len(flat.intersection(chosen)) != 3:
+        raise SettingsError(
+            f"fof needs three Cartesian positions among the features ({listing(names)}), not "
+            f"{listing(chosen)}. Name them with --fof-features."
+        )
+    return [names.index(name) for name in chosen]
 
 
 def _carried(table: Table, settings: Settings) -> dict[str, str]:

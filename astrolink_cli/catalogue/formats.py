@@ -46,3 +46,9 @@ def open_table(path: Path, wanted: str | None = None) -> Table:
         choices = listing(f"{table.name} ({table.rows:,} rows)" for table in tables)
         raise InputError(f"{path} holds several tables: {choices}. Choose with --table.")
     return tables[0]
+
+
+def open_again(path: Path, wanted: str | None, earlier: str | None) -> Table:
+    """The table that is wanted, else the file's only one, else the one that an earlier run used."""
+    tables = list_tables(path, wanted)
+    return tables[0] if len(tables) == 1 else open_table(path, wanted or earlier)

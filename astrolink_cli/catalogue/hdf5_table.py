@@ -1,9 +1,8 @@
 """A table whose columns are slices of HDF5 datasets, wherever in the file they lie."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 

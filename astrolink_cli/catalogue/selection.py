@@ -1,5 +1,7 @@
 """The rows that take part in a run, and their features."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,28 +9,15 @@ import numpy as np
 from astrolink_cli.arrays import Array, Flags, Floats, Ints
 from astrolink_cli.catalogue import angles
 from astrolink_cli.catalogue.expressions import Columns
-from astrolink_cli.catalogue.features import Recipe
+from astrolink_cli.catalogue.features import Recipe, compute
 from astrolink_cli.catalogue.operations import as_real
+from astrolink_cli.catalogue.table import Table
 from astrolink_cli.errors import InputError, listing
 from astrolink_cli.geometry import Feature
 
 _LARGEST_VALUE = 1e120  # squares of more, summed, would overflow
-_SENTINELS = (
-    9.999,
-    99,
-    99.9,
-    99.99,
-    99.999,
-    999,
-    999.9,
-    999.99,
-    9999,
-    9999.9,
-    9999.99,
-    99999,
-    1e20,
-    1e30,
-)
+_SENTINELS = [9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999]
+_SENTINELS += [1e20, 1e30]
 
 
 @dataclass(frozen=True)
@@ -40,54 +29,74 @@ class Selection:
     total_rows: int
     weights: Floats | None = None
     carried: dict[str, Array] = field(default_factory=dict)  # for every input row
-    warnings: tuple[str, ...] = ()
+    gaps: Counter[str] = field(default_factory=Counter)  # incomplete rows by name; in all under ""
+    host_keys: Array | None = None
+
+    @property
+    def input_rows(self) -> Ints:
+        return np.arange(self.total_rows) if self.kept is None else self.kept
 
 
-def select(recipe: Recipe, columns: Columns, carried: dict[str, Array]) -> Selection:
-    table, values = recipe.table, recipe.compute(columns)
+def select(
+    recipe: Recipe, columns: Columns, carried: dict[str, Array], first: int = 0
+) -> Selection:
+    """`first` is the input row at which the columns start."""
+    table, values = recipe.table, compute(recipe.expressions, columns)
     total = values.shape[1]
     wanted = np.ones(total, bool)
     if recipe.where:
         wanted &= np.nan_to_num(as_real(recipe.where(columns))) != 0
-    weights = as_real(recipe.weights(columns)) if recipe.weights else None
     checked = dict(zip((feature.name for feature in recipe.features), values, strict=True))
-    if recipe.weights and weights is not None:
-        checked[recipe.weights.text] = weights
-    keep, warnings = _complete_rows(checked, wanted)
-    if (
-        recipe.weights
-        and weights is not None
-        and (bad := np.flatnonzero(keep & (weights <= 0))).size
-    ):
-        name = recipe.weights.text
-        raise InputError(
-            f"{table.origin}, {table.place_of(bad[0])}: the weight {name!r} is {weights[bad[0]]:g}, "
-            f"and weights must be positive. Leave out such rows with --where '{name} > 0'."
-        )
+    weights = None
+    if recipe.weights:
+        weights = checked[recipe.weights.text] = as_real(recipe.weights(columns))
+    keep, gaps = _complete_rows(checked, wanted)
+    if recipe.weights:
+        _check_weights(table, recipe.weights.text, checked[recipe.weights.text], keep, first)
+    keys = recipe.host(columns) if recipe.host else None
     kept = None if keep.all() else np.flatnonzero(keep)
     if kept is not None:
-        values, weights = values.take(kept, axis=1), None if weights is None else weights[kept]
-    for feature, row in zip(recipe.features, values, strict=True):
-        warnings += _inspect(table.origin, feature, row) if len(row) else []
+        values = values.take(kept, axis=1)
+        weights, keys = (None if column is None else column[kept] for column in (weights, keys))
     features = tuple(recipe.features)
-    return Selection(
-        table.origin, features, values, kept, total, weights, carried, (*table.warnings, *warnings)
-    )
+    return Selection(table.origin, features, values, kept, total, weights, carried, gaps, keys)
 
 
-def _complete_rows(checked: dict[str, Floats], wanted: Flags) -> tuple[Flags, list[str]]:
-    keep, gaps = wanted.copy(), []
+def review(
+    origin: str,
+    features: tuple[Feature, ...],
+    values: Iterable[Floats],
+    gaps: Counter[str],
+    total_rows: int,
+) -> Iterator[str]:
+    """Warnings about the rows of a whole catalogue."""
+    if gaps[""]:
+        counts = listing(f"{name}: {count:,}" for name, count in gaps.items() if name and count)
+        yield (
+            f"{gaps['']:,} of {total_rows:,} rows have a missing or infinite value ({counts}). "
+            "They are left out, with label -1."
+        )
+    for feature, row in zip(features, values, strict=True):
+        yield from _inspect(origin, feature, row) if len(row) else ()
+
+
+def _complete_rows(checked: dict[str, Floats], wanted: Flags) -> tuple[Flags, Counter[str]]:
+    keep, gaps = wanted.copy(), Counter[str]()
     for name, values in checked.items():
         finite = np.isfinite(values)
-        if count := np.count_nonzero(wanted & ~finite):
-            keep &= finite
-            gaps.append(f"{name}: {count:,}")
-    if not gaps:
-        return keep, []
-    return keep, [
-        f"{wanted.sum() - keep.sum():,} of {len(keep):,} rows have a missing or infinite value "
-        f"({listing(gaps)}). They are left out, with label -1."
-    ]
+        keep &= finite
+        gaps[name] = int(np.count_nonzero(wanted & ~finite))
+    gaps[""] = int(np.count_nonzero(wanted & ~keep))
+    return keep, gaps
+
+
+def _check_weights(table: Table, name: str, weights: Floats, keep: Flags, first: int) -> None:
+    if (bad := np.flatnonzero(keep & (weights <= 0))).size:
+        raise InputError(
+            f"{table.origin}, {table.place_of(first + bad[0])}: the weight {name!r} is "
+            f"{weights[bad[0]]:g}, and weights must be positive. Leave out such rows with "
+            f"--where '{name} > 0'."
+        )
 
 
 def _inspect(origin: str, feature: Feature, values: Floats) -> list[str]:

@@ -7,9 +7,13 @@ from typing import Any
 import click
 
 from astrolink_cli.cli.columns import columns
+from astrolink_cli.cli.export import export
+from astrolink_cli.cli.extract import extract
 from astrolink_cli.cli.mock import mock
 from astrolink_cli.cli.run import run
+from astrolink_cli.cli.score import score
 from astrolink_cli.cli.show import show
+from astrolink_cli.cli.warmup import warmup
 from astrolink_cli.errors import explain
 from astrolink_cli.journal import log
 from astrolink_cli.signals import exit_on_signals
@@ -33,7 +37,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, columns, show, mock],
+    commands=[run, columns, show, extract, export, score, mock, warmup],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="\b\nExample:\n  astrolink run catalogue.fits --features x,y,z",
 )

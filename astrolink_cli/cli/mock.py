@@ -8,7 +8,7 @@ from astrolink_cli.output import check_output
 
 
 @click.command(epilog=options.example("astrolink mock -o halo.fits --rows 100000 --history young"))
-@options.output("The catalogue: .fits, .h5, .csv, .ecsv, .vot or .parquet.")
+@options.output(options.TABLE_HELP)
 @click.option("--rows", type=click.IntRange(min=1), default=100_000, show_default=True)
 @click.option("--history", type=click.Choice(list(HISTORIES)), default="mixed", show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)

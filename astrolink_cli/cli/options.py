@@ -13,11 +13,13 @@ from astrolink_cli.settings import DECLARED, Settings
 Command = Callable[..., Any]
 
 PATH = click.Path(path_type=Path, readable=False)  # we give the messages, and their exit code
+TABLE_HELP = "The table: .fits, .csv, .ecsv, .vot, .parquet or .h5."
 _OTHER_NAMES = {"significance": ["-S"], "scale": ["--adaptive"], "features": ["-f"]}
 
 config = click.option("-c", "--config", type=PATH, help="A YAML file of settings. Flags beat it.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+table = click.option("--table", metavar="NAME", help="The catalogue's table. Default: the run's.")
 threads = click.option(
     "--threads", type=click.IntRange(min=1), help="Default: all that this job may use."
 )

@@ -10,7 +10,6 @@ from astrolink_cli.clustering.forest import Forest
 from astrolink_cli.clustering.lists import (
     Lists,
     Merges,
-    find,
     merge,
     merge_in_turn,
     new_lists,
@@ -18,6 +17,7 @@ from astrolink_cli.clustering.lists import (
 )
 from astrolink_cli.clustering.ranking import densest_first, highest_first
 from astrolink_cli.kernels import kernel
+from astrolink_cli.neighbours.union_find import find
 from astrolink_cli.threads import each_chunk, put, take
 
 
@@ -30,6 +30,7 @@ class MergeTree:
     saddle: Floats  # unscaled, like the prominences
     prominences: Floats  # [merge, (larger, smaller)]
     islands: Ints  # where each list begins that no edge joins to another
+    hosts: Ints  # where each host begins; a catalogue without hosts counts as one
 
 
 class _Ranked(NamedTuple):
@@ -40,7 +41,10 @@ class _Ranked(NamedTuple):
     offset: Ints  # comes in as the site's number of rows
 
 
-def aggregate(log_density: Floats, ties: Array, counts: Ints | None, forest: Forest) -> MergeTree:
+def aggregate(
+    log_density: Floats, ties: Array, counts: Ints | None, forest: Forest, host: Ints | None = None
+) -> MergeTree:
+    """`host` numbers each site's host from 0. Hosts never merge: they follow one another."""
     order = densest_first(log_density, ties)
     position = put(np.empty_like(order), order, np.arange(len(order), dtype=np.int32))
     saddles = highest_first(forest.saddles, position, ties)
@@ -54,10 +58,16 @@ def aggregate(log_density: Floats, ties: Array, counts: Ints | None, forest: For
     steps = _sweep(ranked, edge_ranks, edge_basins, lists, merges)
 
     islands = np.flatnonzero(lists.leader == np.arange(len(lists.leader)))
-    islands = islands[np.lexsort((lists.peak[islands], -lists.size[islands]))]
-    pairs = np.column_stack([np.full(len(islands) - 1, islands[0]), islands[1:]])
+    home = np.zeros(len(islands), int) if host is None else host[order[lists.peak[islands]]]
+    turn = np.lexsort((lists.peak[islands], -lists.size[islands], home))
+    islands, home = islands[turn], home[turn]
+    is_largest = np.diff(home, prepend=-1) > 0
+    largest = islands[is_largest]
+    pairs = np.column_stack([largest[home], islands])[~is_largest]
     merge_in_turn(lists, merges, steps, pairs, ranked.levels)
+    merges = Merges(*(column[: steps + len(pairs)] for column in merges))
     starts = np.zeros(len(lists.leader), np.int32)
+    starts[largest] = np.cumsum(lists.size[largest]) - lists.size[largest]
     place_lists(merges, starts)
 
     def place(start: int, stop: int) -> None:
@@ -72,6 +82,7 @@ def aggregate(log_density: Floats, ties: Array, counts: Ints | None, forest: For
         merges.saddle[recorded],
         merges.prominences[recorded],
         starts[islands],
+        starts[largest],
     )
 
 

@@ -4,16 +4,18 @@ For a smooth peak, log-density against the log of the number of denser rows is c
 ever faster. Around a core it falls, then flattens on the field, and so sags below its hull.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats
+from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering import calibrated_model
+from astrolink_cli.kernels import helper, kernel
 
+FEWEST_KERNELS = 3  # rows, in units of k_den, that can show a knee
 _SAMPLES_PER_E_FOLD = 40
+_NOISE_HEIGHT = 1.0  # about the tallest peak of noise, in the calibration's units
 _DENSITY_NOISE = 0.12  # of the sorted log-density, in the calibration's units
 
 
@@ -22,52 +24,72 @@ class Knee(NamedTuple):
     level: float
     strength: float  # the sag, over its uncertainty
 
+    @property
+    def significance(self) -> float:
+        log_chance = -self.strength / calibrated_model.table()["core_scale"]
+        return float(calibrated_model.to_sigma(np.array(log_chance)))
 
-class Core(NamedTuple):
-    start: int
-    end: int
-    level: float
-    significance: float
+    def is_on_fringe(self, saddle: float, units: float) -> bool:
+        """Whether all between the knee and the saddle is as flat as noise."""
+        return (self.level - saddle) * units < _NOISE_HEIGHT
 
 
 def find_knee(density: Floats, k_den: int, units: float) -> Knee | None:
-    if len(density) < 3 * k_den:
+    """`units` converts the density to those of the calibration."""
+    if len(density) < FEWEST_KERNELS * k_den:
         return None
-    first = k_den // 2
+    ranked, first = np.sort(density), k_den // 2
     samples = int(_SAMPLES_PER_E_FOLD * math.log(len(density) / first))
-    rows = np.unique(np.geomspace(first, len(density), samples).round().astype(int))
-    x, y = np.log(rows), np.sort(density)[-rows]
-    hull: list[int] = []
-    for new in range(len(x)):
-        while len(hull) > 1:
-            a, b = hull[-2:]
-            if (y[b] - y[a]) * (x[new] - x[a]) > (y[new] - y[a]) * (x[b] - x[a]):
-                break
-            hull.pop()
-        hull.append(new)
-    sag = np.interp(x, x[hull], y[hull]) - y
-    knees = []
-    for a, b in itertools.pairwise(hull):
-        deepest = a + int(np.argmax(sag[a:b]))
-        # Where the curve is steep, a few rows more or fewer look like a deep sag.
-        above, below = rows[deepest] - rows[a], rows[b] - rows[deepest]
-        scatter = math.sqrt(above * below / (above + below)) / rows[deepest]
-        noise = math.hypot(_DENSITY_NOISE / units, scatter * (y[a] - y[b]) / (x[b] - x[a]))
-        knees.append(Knee(int(rows[deepest]), float(y[deepest]), float(sag[deepest] / noise)))
-    return max(knees, key=lambda knee: knee.strength)
+    scratch, strength = np.empty((2, samples), np.int64), np.zeros(1)
+    rows = _strongest_sag(ranked, first, _DENSITY_NOISE / units, scratch[0], scratch[1], strength)
+    return Knee(rows, float(ranked[-rows]), float(strength[0]))
 
 
-def find_core(density: Floats, groups: Array, k_den: int, units: float) -> Core | None:
-    """The core of a stretch that starts the ordering. `units` converts to those of the table."""
-    knee = find_knee(density, k_den, units)
-    if knee is None:
-        return None
-    peak = int(np.argmax(density))
+def core_bounds(
+    knee: Knee, density: Floats, start: int, end: int, groups: Array
+) -> tuple[int, int] | None:
+    """The rows around the peak of `start:end` that are denser than the knee, if they are one peak."""
+    peak = start + int(np.argmax(density[start:end]))
     holders = groups[(groups["split"] <= peak) & (peak < groups["end"])]
-    start = int(holders["split"][holders["saddle"] < knee.level].max(initial=0))
-    end = peak + int(np.argmax(np.append(density[peak:], -np.inf) < knee.level))
-    if end - start < knee.rows / 2:  # the dense rows are scattered, and not one peak
-        return None
-    scale = calibrated_model.table()["core_scale"]
-    log_chance = np.array(-knee.strength / scale)
-    return Core(start, end, knee.level, float(calibrated_model.to_sigma(log_chance)))
+    first = int(holders["split"][holders["saddle"] < knee.level].max(initial=start))
+    last = peak + int(np.argmax(np.append(density[peak:end], -np.inf) < knee.level))
+    return (first, last) if last - first >= knee.rows / 2 else None
+
+
+@kernel
+def _strongest_sag(
+    ranked: Floats, first: int, noise: float, rows: Ints, hull: Ints, strength: Floats
+) -> int:
+    """Sample the curve evenly in log rows, and return the rows at the knee."""
+    step, corners = math.log(len(ranked) / first) / (len(rows) - 1), 0
+    for sample in range(len(rows)):
+        rows[sample] = np.rint(first * math.exp(step * sample))
+        if sample and rows[sample] == rows[sample - 1]:
+            continue
+        while corners > 1 and _sag(ranked, hull[corners - 2], hull[corners - 1], rows[sample]) >= 0:
+            corners -= 1
+        hull[corners] = rows[sample]
+        corners += 1
+    knee, sample = first, 0
+    for corner in range(1, corners):
+        left, right = hull[corner - 1], hull[corner]
+        deepest, sag = left, 0.0
+        while rows[sample] < right:
+            depth = _sag(ranked, left, rows[sample], right)
+            if depth > sag:
+                deepest, sag = rows[sample], depth
+            sample += 1
+        # Where the curve is steep, a few rows more or fewer look like a deep sag.
+        scatter = math.sqrt((deepest - left) * (right - deepest) / (right - left)) / deepest
+        slope = (ranked[-left] - ranked[-right]) / math.log(right / left)
+        found = sag / math.sqrt(noise * noise + scatter * slope * scatter * slope)
+        if found > strength[0]:
+            knee, strength[0] = deepest, found
+    return knee
+
+
+@helper
+def _sag(ranked: Floats, left: int, middle: int, right: int) -> float:
+    """How far the curve at `middle` rows lies below the chord between two other points."""
+    share = math.log(middle / left) / math.log(right / left)
+    return ranked[-left] + share * (ranked[-right] - ranked[-left]) - ranked[-middle]

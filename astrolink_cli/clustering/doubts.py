@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.clustering.hosts import Hosts
 from astrolink_cli.clustering.scaling import Scaling
 from astrolink_cli.clustering.structure import Structure
 
@@ -23,6 +24,14 @@ def about_copies(counts: Ints | None, k_den: int) -> Iterator[str]:
         )
 
 
+def about_hosts(hosts: Hosts, k_den: int) -> Iterator[str]:
+    if (largest := hosts.sizes.max(initial=0)) < k_den:
+        yield (
+            f"no host is large enough to search: the largest has {largest:,} rows, and k_den is "
+            f"{k_den}. Raise --fof, or check that --group-by names a host and not a row."
+        )
+
+
 def about_features(
     scaling: Scaling,
     mode: str,
@@ -31,6 +40,8 @@ def about_features(
     weights: Floats | None,
 ) -> Iterator[str]:
     """`values` are in the ordering, so a sample of them does not depend on the row order."""
+    if structure.hosts is not None:  # the whole catalogue's widths say nothing of a host's
+        return
     stride = 1 + len(structure.density) // _SAMPLE_ROWS
     radius = _kernel_radius(structure, stride, 1.0 if weights is None else weights[::stride].mean())
     flat = [index for index, feature in enumerate(scaling.features) if not feature.sky]

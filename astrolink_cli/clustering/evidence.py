@@ -7,7 +7,8 @@ import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.aggregation import MergeTree
-from astrolink_cli.clustering.lists import connect
+from astrolink_cli.clustering.sites import run_indices
+from astrolink_cli.neighbours.union_find import connect
 from astrolink_cli.threads import each, put
 
 REFERENCE_K = 20
@@ -34,14 +35,16 @@ class Evidence:
     dimension: Floats
     roughness: Floats  # of the groups around this merge: high along a stream, low in the bulk
     isolated: Flags  # no k_den-th neighbour joins the smaller group to the largest list
-    peak_units: float  # converts log-density near the start of the ordering to units of `excess`
+    peak_units: Floats  # for each host: converts log-density near its peak to units of `excess`
 
 
 def gather_evidence(
     tree: MergeTree, profile: Profile, ordered: Floats, k_den: int, dimensions: float
 ) -> Evidence:
     """`ordered` is the unscaled log-density of each row, in the ordering."""
-    peak = [0, min(len(ordered), max(5 * k_den, len(ordered) // 10))]
+    # The ranges are both groups of every merge, then the stretch around each host's peak.
+    groups, host_rows = 2 * len(tree.bounds), np.diff(tree.hosts, append=len(ordered))
+    peak = tree.hosts, tree.hosts + np.minimum(host_rows, np.maximum(5 * k_den, host_rows // 10))
     starts, ends = (np.append(tree.bounds[:, i : i + 2], peak[i]) for i in (0, 1))
     total = _RangeSums(starts, ends, len(ordered))
     rows, level = ends - starts, float(np.median(ordered[:: 1 + len(ordered) // 1000]))
@@ -68,13 +71,15 @@ def gather_evidence(
     units = dimension / dimensions * np.sqrt(neighbours / REFERENCE_K)
 
     saddle = np.repeat(tree.saddle - level, 2)
-    mean_square = (second[:-1] - 2 * saddle * first[:-1]) / rows[:-1] + saddle**2
+    mean_square = (second[:groups] - 2 * saddle * first[:groups]) / rows[:groups] + saddle**2
     excess = np.sqrt(np.maximum(mean_square, 0)).reshape(-1, 2)
     isolated = _judge_islands(tree, profile, ordered, excess)
-    excess *= units[:-1].reshape(-1, 2)
-    size = rows[:-1].reshape(-1, 2) / k_den
-    roughness = _roughness(tree.bounds[:, 1], excess[:, 1], size[:, 1], isolated)
-    return Evidence(excess, size, dimension[:-1].reshape(-1, 2), roughness, isolated, units[-1])
+    excess *= units[:groups].reshape(-1, 2)
+    size = rows[:groups].reshape(-1, 2) / k_den
+    roughness = _roughness(tree, excess[:, 1], size[:, 1], isolated)
+    return Evidence(
+        excess, size, dimension[:groups].reshape(-1, 2), roughness, isolated, units[groups:]
+    )
 
 
 class _RangeSums:
@@ -97,36 +102,39 @@ def _judge_islands(tree: MergeTree, profile: Profile, ordered: Floats, excess: F
     density 0 and looks prominent. A link to a k_den-th neighbour gives it a fairer saddle.
     """
     isolated = np.zeros(len(excess), bool)
-    if len(tree.islands) == 1:
+    if len(tree.islands) == len(tree.hosts):
         return isolated
     lengths = np.diff(tree.islands, append=len(ordered))
     island = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)[tree.position]
     near = np.flatnonzero(island != island[profile.farthest])
     far = profile.farthest[near]
-    leader = np.arange(len(lengths), dtype=np.int32)
-    connect(leader, island[near], island[far], np.empty(len(near), np.uint8))
+    leader = connect(len(lengths), island[near], island[far])[0]
+    is_largest = np.isin(tree.islands, tree.hosts)
 
     saddle = np.full(len(lengths), ordered.min())
     for end in (near, far):
         np.maximum.at(saddle, island[end], profile.log_density[[near, far]].min(axis=0))
-    above = np.maximum(ordered[lengths[0] :] - np.repeat(saddle[1:], lengths[1:]), 0)
-    bridged_excess = np.sqrt(np.add.reduceat(above**2, tree.islands[1:] - lengths[0]) / lengths[1:])
 
-    merges = np.flatnonzero(np.isin(tree.bounds[:, 1], tree.islands[1:]))
+    merges = np.flatnonzero(np.isin(tree.bounds[:, 1], tree.islands))
     which = np.searchsorted(tree.islands, tree.bounds[merges, 1])
-    isolated[merges] = leader[which] != 0
-    excess[merges, 1] = np.where(isolated[merges], excess[merges, 1], bridged_excess[which - 1])
+    isolated[merges] = ~is_largest[leader[which]]
+    merges, which = merges[~isolated[merges]], which[~isolated[merges]]
+    rows = lengths[which]
+    above = ordered[run_indices(tree.islands[which], rows)] - np.repeat(saddle[which], rows)
+    totals = np.add.reduceat(np.maximum(above, 0) ** 2, np.cumsum(rows) - rows)
+    excess[merges, 1] = np.sqrt(totals / rows)
     return isolated
 
 
-def _roughness(splits: Ints, excess: Floats, size: Floats, isolated: Flags) -> Floats:
+def _roughness(tree: MergeTree, excess: Floats, size: Floats, isolated: Flags) -> Floats:
     """How much the other groups nearby in the ordering stand out. Real ones can add little."""
-    order = np.argsort(splits)
+    order = np.argsort(tree.bounds[:, 1])
+    host = np.searchsorted(tree.hosts, tree.bounds[order, 1])
     counted = ~isolated[order]
     score = (np.minimum(excess, 0.5) * np.minimum(size, 3))[order] * counted
     index = np.arange(len(order))
     low, high = (
-        np.clip(index + reach, 0, len(order))
+        np.clip(index + reach, np.searchsorted(host, host), np.searchsorted(host, host, "right"))
         for reach in (-_ROUGHNESS_WINDOW, _ROUGHNESS_WINDOW + 1)
     )
 

@@ -42,14 +42,6 @@ def new_lists(count: int) -> tuple[Lists, Merges]:
 
 
 @helper
-def find(leader: Ints, member: int) -> int:
-    while leader[np.uint32(member)] != member:
-        leader[np.uint32(member)] = leader[np.uint32(leader[np.uint32(member)])]
-        member = leader[np.uint32(member)]
-    return member
-
-
-@helper
 def merge(
     lists: Lists,
     merges: Merges,
@@ -85,17 +77,6 @@ def merge_in_turn(lists: Lists, merges: Merges, step: int, pairs: Ints, levels: 
 
 @kernel
 def place_lists(merges: Merges, starts: Ints) -> None:
-    """Where each list begins in the ordering. `starts` comes in as zeros."""
+    """Where each list begins in the ordering. `starts` holds those of the lists never swallowed."""
     for step in range(len(merges.saddle) - 1, -1, -1):
         starts[merges.lists[step, 1]] = starts[merges.lists[step, 0]] + merges.sizes[step, 0]
-
-
-@kernel
-def connect(leader: Ints, first: Ints, second: Ints, needed: Ints) -> None:
-    """Join pairs in turn and mark those that joined anything. Each set's leader is its least."""
-    for index in range(len(first)):
-        a, b = find(leader, first[index]), find(leader, second[index])
-        needed[index] = a != b
-        leader[max(a, b)] = min(a, b)
-    for member in range(len(leader)):
-        leader[member] = leader[leader[member]]

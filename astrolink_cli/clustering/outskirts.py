@@ -5,8 +5,9 @@ A background has peaks of its own, where such paths end, so it is left alone.
 
 import numpy as np
 
-from astrolink_cli.arrays import Flags, Ints
+from astrolink_cli.arrays import Ints
 from astrolink_cli.clustering.aggregation import MergeTree
+from astrolink_cli.clustering.hierarchy import Cluster, smallest_clusters
 from astrolink_cli.clustering.structure import in_ordering
 from astrolink_cli.kernels import kernel
 
@@ -18,14 +19,19 @@ def uphill_positions(tree: MergeTree, counts: Ints | None, uphill: Ints) -> Ints
     )
 
 
-def extend(labels: Ints, uphill: Ints, is_core: Flags) -> None:
-    """The whole field slopes up to a core, so nothing joins one."""
-    _follow(labels, uphill, is_core.view(np.uint8))
+def ordered_labels(clusters: list[Cluster], uphill: Ints | None) -> Ints:
+    """Each position's smallest cluster. Given `uphill`, rows of the root or a host may join one."""
+    labels = smallest_clusters(clusters)
+    if uphill is not None:
+        kinds = np.array([(c.significance == np.inf, c.core) for c in clusters], np.uint8)
+        _follow(labels, uphill, *kinds.T.copy())
+    return labels
 
 
 @kernel
-def _follow(labels: Ints, uphill: Ints, closed: Ints) -> None:
+def _follow(labels: Ints, uphill: Ints, is_field: Ints, is_core: Ints) -> None:
     for position in range(len(labels)):  # a step uphill always goes back in the ordering
-        if labels[position] == 0 and uphill[position] >= 0:
+        if is_field[labels[position]] and uphill[position] >= 0:
             label = labels[uphill[position]]
-            labels[position] = 0 if closed[label] else label
+            # The whole field slopes up to a core, so nothing joins one.
+            labels[position] = labels[position] if is_core[label] else label

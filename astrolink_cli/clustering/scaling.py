@@ -13,7 +13,7 @@ from astrolink_cli.errors import InputError, listing
 from astrolink_cli.geometry import Feature, sky_pair, unit_vectors
 from astrolink_cli.threads import each_chunk
 
-_NORMAL_IQR = 1.3489795
+NORMAL_IQR = 1.3489795
 _BLOCK_ROWS = 1 << 15
 
 
@@ -43,7 +43,7 @@ class Scaling:
 
     @property
     def periods(self) -> Floats | None:
-        lengths = (_periods(self.features) / self.width)[self.varies]
+        lengths = (box_lengths(self.features) / self.width)[self.varies]
         return np.where(lengths > 0, lengths, np.inf) if lengths.any() else None
 
     def apply(self, values: Floats) -> Floats:
@@ -79,25 +79,23 @@ def fit_scaling(features: tuple[Feature, ...], values: Floats, mode: str) -> Sca
     def map_blocks(work: Callable[[Floats], Any]) -> list[Any]:
         return each_chunk(lambda a, b: work(values[:, a:b]), values.shape[1], _BLOCK_ROWS)
 
-    spread = None
-    if mode == "robust":
-        lower, upper = np.quantile(embed(features, values), [0.25, 0.75], axis=1)
-        spread = (upper - lower) / _NORMAL_IQR
-    return fit_blocks(features, map_blocks, mode, spread)
+    return fit_blocks(features, map_blocks, mode)
 
 
-def fit_blocks(
-    features: tuple[Feature, ...], map_blocks: MapBlocks, mode: str, spread: Floats | None = None
-) -> Scaling:
-    """Fit to data held in blocks. Where `spread` is above 0, it replaces the standard deviation."""
-    low, high, covariance = moments(
-        lambda work: map_blocks(partial(_on_embedded, work, features)), mode == "whiten"
-    )
-    varies, periods = high > low, _periods(features)
+def fit_blocks(features: tuple[Feature, ...], map_blocks: MapBlocks, mode: str) -> Scaling:
+    """Fit to data held in blocks, here or on other machines."""
+
+    def map_embedded(work: Callable[[Floats], Any]) -> list[Any]:
+        return map_blocks(partial(_on_embedded, work, features))
+
+    low, high, covariance = moments(map_embedded, mode == "whiten")
+    varies, periods = high > low, box_lengths(features)
     if not varies.any():
         raise InputError("every feature is constant, so all rows are one point. Choose others.")
-    deviation = np.sqrt(np.diag(covariance))
-    width = deviation if spread is None else np.where(spread > 0, spread, deviation)
+    width = np.sqrt(np.diag(covariance))
+    for axis in range(len(width)) if mode == "robust" else ():
+        row = np.concatenate(map_embedded(partial(np.take, indices=axis, axis=0)))
+        width[axis] = np.ptp(np.quantile(row, [0.25, 0.75])) / NORMAL_IQR or width[axis]
     width = np.ones(len(low)) if mode == "none" else widths_in_space(features, width)
     plain = varies & (periods == 0)
     if pair := sky_pair(features):
@@ -115,7 +113,7 @@ def fit_blocks(
 
 def widths_in_space(features: tuple[Feature, ...], widths: Floats) -> Floats:
     """Make widths, along their last axis, independent of where the box or the sky is cut."""
-    periods = _periods(features)
+    periods = box_lengths(features)
     widths = np.where(periods > 0, periods / np.sqrt(12), widths)
     if sky_pair(features):
         widths[..., -3:] = np.sqrt((widths[..., -3:] ** 2).sum(axis=-1, keepdims=True) / 2)
@@ -128,7 +126,8 @@ def _on_embedded(
     return work(embed(features, block))
 
 
-def _periods(features: tuple[Feature, ...]) -> Floats:
+def box_lengths(features: tuple[Feature, ...]) -> Floats:
+    """For each embedded coordinate; 0 where it does not wrap."""
     flat = [feature.period for feature in features if not feature.sky]
     return np.array(flat + [0.0] * 3 * bool(sky_pair(features)))
 

@@ -28,6 +28,11 @@ class Sites:
     def __len__(self) -> int:
         return len(self.ties)
 
+    @property
+    def first_rows(self) -> Ints:
+        """One input row of each site."""
+        return self.rows if self.counts is None else self.rows[np.cumsum(self.counts) - self.counts]
+
 
 def find_sites(
     values: Floats,

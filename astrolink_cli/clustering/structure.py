@@ -1,13 +1,14 @@
 """All that clusters are cut from: the ordered density and the table of merges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.arrays import Array, Floats, Ints, as_records
 from astrolink_cli.clustering import calibrated_model
 from astrolink_cli.clustering.aggregation import MergeTree
 from astrolink_cli.clustering.evidence import Profile, gather_evidence
+from astrolink_cli.clustering.hosts import Hosts
 from astrolink_cli.clustering.sites import run_indices
 from astrolink_cli.threads import put
 
@@ -16,6 +17,9 @@ GROUP_TYPE = np.dtype(
     + [(name, np.float64) for name in ("saddle", "prominence", "larger_prominence")]
     + [(name, np.float64) for name in ("calibrated", "larger_calibrated")]
 )
+
+# The stretches of the ordering that were searched: each host, or else the whole catalogue.
+FIELD_TYPE = np.dtype([("start", np.int64), ("end", np.int64), ("peak_units", np.float64)])
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,6 @@ class Method:
     d_intrinsic: float
     log_density_min: float
     log_density_max: float
-    peak_units: float
 
     @property
     def span(self) -> float:
@@ -39,7 +42,9 @@ class Structure:
     method: Method
     density: Floats  # scaled to run from 0 to 1 (equation 2), for each row in the ordering
     groups: Array
+    fields: Array
     uphill: Ints | None = None  # for `extend`: the position of each row's nearest denser link
+    hosts: Array | None = None  # the start, end and name of each
 
 
 def in_ordering(tree: MergeTree, counts: Ints | None, by_site: Array) -> Array:
@@ -59,7 +64,7 @@ def describe(
     density = in_ordering(tree, profile.counts, profile.log_density)
     evidence = gather_evidence(tree, profile, density, k_den, dimensions)
     low, high = float(density.min()), float(density.max())
-    method = Method(k_den, k_link, dimensions, low, high, float(evidence.peak_units))
+    method = Method(k_den, k_link, dimensions, low, high)
     density -= low
     density /= method.span
 
@@ -69,4 +74,24 @@ def describe(
     groups["larger_prominence"], groups["prominence"] = tree.prominences.T / method.span
     sigma = calibrated_model.significance(evidence, k_den, k_link)
     groups["larger_calibrated"], groups["calibrated"] = sigma.T
-    return Structure(method, density, groups)
+    fields = np.empty(len(tree.hosts), FIELD_TYPE)
+    fields["start"], fields["end"] = tree.hosts, np.append(tree.hosts[1:], len(density))
+    fields["peak_units"] = evidence.peak_units
+    return Structure(method, density, groups, fields)
+
+
+def nothing_searched(k_den: int, k_link: int, dimensions: float) -> Structure:
+    method = Method(k_den, k_link, dimensions, 0.0, 0.0)
+    return Structure(method, np.empty(0), np.empty(0, GROUP_TYPE), np.empty(0, FIELD_TYPE))
+
+
+def with_hosts(structure: Structure, hosts: Hosts) -> Structure:
+    """Append the rows that were not searched, at density 0, and mark every host."""
+    padding, uphill = (0, len(hosts.rows) - len(structure.density)), structure.uphill
+    names = np.char.encode(hosts.names, "utf-8") if len(hosts.names) else np.empty(0, "S1")
+    return replace(
+        structure,
+        density=np.pad(structure.density, padding),
+        uphill=None if uphill is None else np.pad(uphill, padding, constant_values=-1),
+        hosts=as_records({"start": hosts.starts, "end": hosts.starts + hosts.sizes, "name": names}),
+    )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.arrays import Array, Floats, Ints, as_records
 from astrolink_cli.clustering.hierarchy import Cluster, nest
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.geometry import Feature, sky_pair, unit_vectors
@@ -44,15 +44,11 @@ def cluster_table(
         "centre": centre,
         "spread": spread,
     }
+    if (hosts := structure.hosts) is not None:
+        host = np.searchsorted(hosts["start"], start, "right") - 1
+        host[0] = -1
+        columns["host"] = np.append(hosts["name"], b"")[host]
     return as_records(columns)
-
-
-def as_records(columns: dict[str, Array]) -> Array:
-    fields = [(name, values.dtype, values.shape[1:]) for name, values in columns.items()]
-    table = np.empty(len(next(iter(columns.values()))), fields)
-    for name, values in columns.items():
-        table[name] = values
-    return table
 
 
 def _locate(

@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import logging
 import re
+import tempfile
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -52,6 +53,15 @@ def write(name: str, code: bytes) -> None:
             with suppress(OSError):
                 partial.unlink()
     _warn_unwritable()
+
+
+def writable_folder() -> Path | None:
+    for folder in cache_folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
 
 
 def _checksum(name: str, code: bytes) -> bytes:

@@ -8,10 +8,13 @@ from astrolink_cli.arrays import Array
 
 FORMAT = "astrolink"
 FORMAT_VERSION = 1
+FIGURES = ("neighbour_recall", "linking_length")  # root attributes of the runs that have them
 
 DESCRIPTIONS = {
     "clusters": "one row a cluster, the root first; its members are ordering[start:end]",
     "groups": "one row a merge: the larger group is start:split, the smaller split:end",
+    "fields": "the stretches of the ordering that were searched: each host, or all of it",
+    "hosts": "one row a host; its members are ordering[start:end]",
     "ordering": "input row numbers, from 0, in the order of aggregation",
     "ordered_density": "scaled log-density, in the ordering",
     "ordered_features": "[feature, position]: the features in the catalogue's units",
@@ -19,6 +22,7 @@ DESCRIPTIONS = {
     "ordered_uphill": "the position of the nearest denser neighbour, or -1",
     "points/label": "row in /clusters of the smallest cluster; 0: the root; -1: left out",
     "points/log_density": "scaled log-density, from 0 to 1; NaN: left out",
+    "points/probability": "the share of draws in which the row stays in its cluster",
     "points/id": "the catalogue's id",
     "points/id_missing": "true where the catalogue's id is null",
     "points/type": "the snapshot's particle type",

@@ -16,7 +16,7 @@ from astrolink_cli.config import from_yaml
 from astrolink_cli.errors import InputError
 from astrolink_cli.geometry import Feature
 from astrolink_cli.journal import Journal
-from astrolink_cli.results.layout import FORMAT, FORMAT_VERSION, checksum
+from astrolink_cli.results.layout import FIGURES, FORMAT, FORMAT_VERSION, checksum
 from astrolink_cli.settings import Settings
 
 if TYPE_CHECKING:
@@ -48,12 +48,13 @@ def read_result(path: Path) -> "Result":
     with _opened(path) as file:
         overview = _overview(file, path)
         facts = overview.attributes
-        weights, uphill = (
+        weights, uphill, hosts, probability = (
             _load(file[name]) if name in file else None
-            for name in ("ordered_weights", "ordered_uphill")
+            for name in ("ordered_weights", "ordered_uphill", "hosts", "points/probability")
         )
         method = Method(*(facts[field.name] for field in dataclasses.fields(Method)))
-        structure = Structure(method, _load(file["ordered_density"]), _load(file["groups"]), uphill)
+        density, groups, fields = (_load(file[k]) for k in ("ordered_density", "groups", "fields"))
+        structure = Structure(method, density, groups, fields, uphill, hosts)
         ordering, values = _load(file["ordering"]), _load(file["ordered_features"])
         carried = {
             name: _carried(file["points"], name)
@@ -70,7 +71,7 @@ def read_result(path: Path) -> "Result":
             carried,
         )
         kept = len(overview.warnings) - facts["cut_warnings"]
-        figures = {key: facts[key] for key in ("neighbour_recall",) if key in facts}
+        figures = {key: facts[key] for key in FIGURES if key in facts}
         journal = Journal(overview.warnings[:kept], json.loads(facts["seconds"]), figures)
         result = Result(
             overview.settings,
@@ -81,6 +82,7 @@ def read_result(path: Path) -> "Result":
             structure,
             journal,
             tuple(overview.warnings[kept:]),
+            probability,
         )
         _check_ranges(result)
     return result
@@ -153,17 +155,19 @@ def _check_ranges(result: "Result") -> None:
     rows, structure, count = result._rows, result._structure, len(result.ordering)
     groups, uphill = structure.groups, structure.uphill
     ordered = (structure.density, *rows.values, rows.weights, uphill)
+    tables = (result.clusters, structure.fields, structure.hosts)
     sound = (
         all(array.shape == (count,) for array in ordered if array is not None)
         and len(rows.values) == len(rows.features)
         and 0 <= result.ordering.min() <= result.ordering.max() < rows.total
-        and (
-            np.diff(
-                [groups[k] for k in ("start", "split", "end")], axis=0, prepend=-1, append=count + 1
-            )
-            > 0
-        ).all()
+        and _ascend(count, *(groups[key] for key in ("start", "split", "end")))
+        and all(_ascend(count, t["start"], t["end"]) for t in tables if t is not None)
+        and -1 <= result.labels.min() <= result.labels.max() < len(result.clusters)
         and (uphill is None or uphill.max() < count)
     )
     if not sound:
         raise ValueError("its arrays do not fit together")
+
+
+def _ascend(count: int, *bounds: Array) -> bool:
+    return bool((np.diff(bounds, axis=0, prepend=-1, append=count + 1) > 0).all())

@@ -12,7 +12,7 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering import outskirts
-from astrolink_cli.clustering.hierarchy import choose_clusters, judge, smallest_clusters
+from astrolink_cli.clustering.hierarchy import choose_clusters, family_ends, judge
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.clustering.summary import cluster_table
 from astrolink_cli.errors import InputError, SettingsError, listing, suggest
@@ -54,6 +54,7 @@ class Result:
     _structure: Structure
     _journal: Journal  # of the run up to the merges, which every later cut inherits
     _cut_warnings: tuple[str, ...] = ()
+    probability: Floats | None = None  # for each input row, after `resample`
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.clusters) - 1:,} clusters in {len(self.labels):,} rows>"
@@ -76,13 +77,10 @@ class Result:
     def warnings(self) -> list[str]:
         return [*self._journal.warnings, *self._cut_warnings]
 
-    def members(self, id: str) -> Ints:
+    def members(self, id: str | bytes) -> Ints:
         """The input rows of a cluster such as "1-2", subclusters and outskirts included."""
-        ids = self.clusters["id"].astype(str).tolist()
-        if id not in ids:
-            raise InputError(f"there is no cluster {id!r}. {suggest(str(id), ids)}")
-        family = [row for row, other in enumerate(ids) if f"{other}-".startswith(f"{id}-")]
-        return np.flatnonzero((self.labels >= family[0]) & (self.labels <= family[-1]))
+        rows = family(self.clusters, id.decode() if isinstance(id, bytes) else id)
+        return np.flatnonzero((self.labels >= rows.start) & (self.labels < rows.stop))
 
     def extract(self, *, threads: int | None = None, **settings: Any) -> "Result":
         """Cut again with another significance, false_alarm, noise_model, h_style or min_size."""
@@ -95,6 +93,12 @@ class Result:
         if "false_alarm" in changes:  # it would have no effect under an inherited threshold
             changes.setdefault("significance", None)
         journal = copy.deepcopy(self._journal)
+        if self.probability is not None:
+            changes |= {"errors": None, "resample": 0}
+            journal.warn(
+                "the probabilities are dropped: a result does not hold the draws that they need. "
+                "Run the catalogue again with the new settings to have them."
+            )
         with using_threads(threads):
             return cut(self._rows, self._structure, replace(self.settings, **changes), journal)
 
@@ -103,6 +107,14 @@ class Result:
         from astrolink_cli.results.writer import write_result
 
         write_result(self, Path(path), overwrite)
+
+
+def family(clusters: Array, id: str) -> slice:
+    """The rows of the cluster table that hold a cluster and its subclusters."""
+    ids = clusters["id"].astype(str).tolist()
+    if id not in ids:
+        raise InputError(f"there is no cluster {id!r}. {suggest(str(id), ids)}")
+    return slice(ids.index(id), int(family_ends(clusters)[ids.index(id)]))
 
 
 def cut(rows: Rows, structure: Structure, settings: Settings, journal: Journal) -> Result:
@@ -114,10 +126,7 @@ def cut(rows: Rows, structure: Structure, settings: Settings, journal: Journal) 
         table = cluster_table(
             clusters, structure, rows.ordering, rows.features, rows.values, rows.weights
         )
-        labels = smallest_clusters(clusters)
-        if settings.extend and structure.uphill is not None:
-            outskirts.extend(labels, structure.uphill, table["core"].copy())
-        labels = rows.by_input_row(labels, -1)
+        labels = rows.by_input_row(outskirts.ordered_labels(clusters, structure.uphill), -1)
     Journal().warn(*verdict.warnings)
     return Result(
         settings, labels, table, verdict.threshold, rows, structure, journal, verdict.warnings

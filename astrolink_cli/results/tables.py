@@ -26,6 +26,10 @@ class Sheet:
     columns: dict[str, Array] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.columns.values())))
+
     def add(self, name: str, values: Array, unit: str = "") -> None:
         self.columns[name], self.units[name] = values, unit
 
@@ -64,7 +68,7 @@ def _csv(sheet: Sheet, path: Path) -> None:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_inert, columns))
-        for start in range(0, len(next(iter(columns.values()))), _CSV_BLOCK_ROWS):
+        for start in range(0, sheet.rows, _CSV_BLOCK_ROWS):
             block = (_cells(values[start : start + _CSV_BLOCK_ROWS]) for values in columns.values())
             writer.writerows(zip(*block, strict=True))
 

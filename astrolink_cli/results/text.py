@@ -32,7 +32,7 @@ def tree(clusters: Array, features: tuple[Feature, ...], most: int) -> str:
     """The hierarchy, shortened to the `most` most significant clusters and their ancestors."""
     parents = clusters["parent"].tolist()
     shown: set[int] = set()
-    for row in np.argsort(-clusters["significance"], kind="stable").tolist():
+    for row in np.lexsort((-clusters["size"], -clusters["significance"])).tolist():
         if len(shown) > most:
             break
         while row >= 0 and row not in shown:
@@ -44,9 +44,9 @@ def tree(clusters: Array, features: tuple[Feature, ...], most: int) -> str:
 def _draw(clusters: Array, features: tuple[Feature, ...], rows: list[int]) -> str:
     last_child = {clusters["parent"][row]: row for row in rows}
     indents = {-1: ""}
-    lines = [
-        ["cluster", "rows", "sigma", *(feature.name for feature in features[:_CENTRES_SHOWN]), ""]
-    ]
+    extras = [name for name in ("recovered", "host") if name in (clusters.dtype.names or ())]
+    centres = [feature.name for feature in features[:_CENTRES_SHOWN]]
+    lines = [["cluster", "rows", "sigma", *extras, *centres, ""]]
     for row in rows:
         cluster = clusters[row]
         parent, last = cluster["parent"], last_child[cluster["parent"]] == row
@@ -57,6 +57,7 @@ def _draw(clusters: Array, features: tuple[Feature, ...], rows: list[int]) -> st
                 indents[parent] + branch + cluster["id"].decode(),
                 f"{cluster['size']:,}",
                 f"{cluster['significance']:.1f}" if math.isfinite(cluster["significance"]) else "",
+                *(f"{cluster[k]:.0%}" if k == "recovered" else cluster[k].decode() for k in extras),
                 *(f"{value:.4g}" for value in cluster["centre"][:_CENTRES_SHOWN]),
                 "core" if cluster["core"] else "",
             ]

@@ -54,14 +54,18 @@ def _arrays(result: Result) -> Iterator[tuple[str, Array]]:
     rows, structure = result._rows, result._structure
     yield "clusters", result.clusters
     yield "groups", structure.groups
+    yield "fields", structure.fields
     yield "ordering", rows.ordering.astype(np.int64, copy=False)
     yield "ordered_density", structure.density
     yield "points/label", result.labels
     yield "points/log_density", rows.by_input_row(structure.density, np.nan)
-    if rows.weights is not None:
-        yield "ordered_weights", rows.weights
-    if structure.uphill is not None:
-        yield "ordered_uphill", structure.uphill
+    optional = {
+        "ordered_weights": rows.weights,
+        "ordered_uphill": structure.uphill,
+        "hosts": structure.hosts,
+        "points/probability": result.probability,
+    }
+    yield from ((name, values) for name, values in optional.items() if values is not None)
     for name, column in rows.carried.items():
         values = np.ma.getdata(column)
         if values.dtype.kind in "UTmM":

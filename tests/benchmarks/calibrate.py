@@ -69,7 +69,7 @@ def noise_knee(seed):
     shape = (features, k_den * int(random.integers(15, 100)))
     points = random.weibull(0.8, shape) if seed % 2 else random.standard_t(2.5, shape)
     found, density = measure(points, k_den, automatic_k_link(k_den, features))
-    return find_knee(density, k_den, found.peak_units).strength
+    return find_knee(density, k_den, found.peak_units[0]).strength
 
 
 def fit(cost, values, weights, terms, start):
@@ -113,7 +113,9 @@ def write_table(groups, knees):
     excess, weights, terms = groups[:, 0], model.size_weights(groups[:, 1]), groups[:, 2:]
     some = (np.arange(len(groups)) % 8 == 0) | (groups[:, 1] > 10)  # small groups are plentiful
     level = fit(quantile_cost, excess[some], weights[some], terms[some], 0.3)
-    overshoot = model.overshoot(excess, np.exp(((weights @ level) * terms).sum(axis=1)), groups[:, 1])
+    overshoot = model.overshoot(
+        excess, np.exp(((weights @ level) * terms).sum(axis=1)), groups[:, 1]
+    )
     tail = overshoot > 0
     scale = fit(exponential_cost, overshoot[tail], weights[tail], terms[tail], 0.06)
     # The least scale for which exp(-strength / scale) bounds the simulated tail.

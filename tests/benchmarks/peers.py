@@ -39,3 +39,24 @@ def hdbscan_labels(points):
     with warnings.catch_warnings(action="ignore"):
         labels = HDBSCAN(min_cluster_size=20).fit_predict(standard) + 1
     return labels, np.append(-1, np.zeros(labels.max(), int))
+
+
+def _nanoflann(points, k):
+    import napf
+
+    napf.KDT(points, nthread=THREADS).knn_search(points, k, nthread=THREADS)
+
+
+def _pykdtree(points, k):
+    from pykdtree.kdtree import KDTree
+
+    KDTree(points).query(points, k)
+
+
+def _scipy(points, k):
+    from scipy.spatial import KDTree
+
+    KDTree(points, balanced_tree=False).query(points, k, workers=THREADS)
+
+
+SEARCHES = {"nanoflann": _nanoflann, "pykdtree": _pykdtree, "scipy": _scipy}

@@ -128,7 +128,9 @@ def gaia():
                 truth = np.array(Table.read(members).columns[-1])[complete]
                 yield f"F1 {best_matches(labels, parents, truth).f1[1]:.2f}"
             elif means:
-                centres = (np.median(points[complete][labels == n], axis=0) for n in {*labels} - {0})
+                centres = (
+                    np.median(points[complete][labels == n], axis=0) for n in {*labels} - {0}
+                )
                 near = any(np.abs(centre - means).max() < 0.1 for centre in centres)
                 yield "found" if near else "missed"
             else:

@@ -17,7 +17,9 @@ def table(title, header, rows):
 
 def _cell(value):
     if isinstance(value, float):
-        return f"{value:.3f}" if abs(value) < 1 else f"{value:.3g}" if value < 1e3 else f"{value:,.0f}"
+        return (
+            f"{value:.3f}" if abs(value) < 1 else f"{value:.3g}" if value < 1e3 else f"{value:,.0f}"
+        )
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 

@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import click
+
+from astrolink_cli.cli import options
+from astrolink_cli.errors import SettingsError
+from astrolink_cli.output import check_output
+
+
+@click.command(
+    epilog=options.example(
+        "astrolink export field.astrolink.h5 --cluster 1-2 --join field.fits -o members.fits",
+        "astrolink export field.astrolink.h5 --clusters -o clusters.csv",
+    )
+)
+@click.argument("result", type=options.PATH)
+@options.output(options.TABLE_HELP)
+@click.option("--clusters", is_flag=True, help="Write the cluster table, and not the rows.")
+@click.option("--cluster", metavar="ID", help="Write only this cluster, with its subclusters.")
+@click.option("--join", type=options.PATH, help="Add the columns of the clustered catalogue.")
+@options.table
+@options.overwrite
+@options.logged
+def export(
+    result: Path,
+    output: Path,
+    clusters: bool,
+    cluster: str | None,
+    join: Path | None,
+    table: str | None,
+    overwrite: bool,
+) -> None:
+    """Write each row's label, one cluster's members, or the cluster table."""
+    from astrolink_cli import joining
+    from astrolink_cli.results import sheets
+    from astrolink_cli.results.reader import read_result
+    from astrolink_cli.results.tables import write_sheet, writer_for
+
+    if clusters and join:
+        raise SettingsError("--join adds columns to rows, not to --clusters. Give one of the two.")
+    writer_for(output)
+    check_output(output, overwrite, [result, join])
+    found = read_result(result)
+    if clusters:
+        sheet = sheets.of_clusters(found.clusters, found._rows.features, cluster)
+    else:
+        sheet = sheets.of_rows(found, cluster)
+        sheet = joining.join(sheet, found, join, table) if join else sheet
+    write_sheet(sheet, output, overwrite)
+    options.say(f"{sheet.rows:,} {'clusters' if clusters else 'rows'}: {output}")

@@ -1,0 +1,40 @@
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from astrolink_cli.cli import options
+
+_GROUPS_SHOWN = 30
+
+
+@click.command(
+    epilog=options.example("astrolink score halo.astrolink.h5 --truth halo.fits --column satellite")
+)
+@click.argument("result", type=options.PATH)
+@click.option("--truth", type=options.PATH, required=True, help="A catalogue of the same rows.")
+@click.option("--column", metavar="NAME", required=True, help="Its column of true groups.")
+@options.table
+@options.as_json
+@options.logged
+def score(result: Path, truth: Path, column: str, table: str | None, as_json: bool) -> None:
+    """Score a result against true groups: NRAMI, AMI, recovery and purity."""
+    from astrolink_cli import scoring
+    from astrolink_cli.catalogue.formats import open_again
+    from astrolink_cli.results.reader import read_result
+    from astrolink_cli.results.text import aligned
+
+    clustered = read_result(result)
+    found = scoring.score(clustered, open_again(truth, table, clustered.settings.table), column)
+    if as_json:
+        click.echo(json.dumps(asdict(found), indent=1, default=str))
+        return
+    lines = [[column, "cluster", "rows", "recovery", "purity"]]
+    for group in found.groups[:_GROUPS_SHOWN]:
+        shares = (f"{group[key]:.2f}" for key in ("recovery", "purity"))
+        lines.append([str(group["group"]), group["cluster"] or "-", f"{group['size']:,}", *shares])
+    click.echo(f"NRAMI {found.nrami:.3f}, AMI {found.ami:.3f}, over {found.rows:,} rows\n")
+    click.echo(aligned(lines, left=2))
+    if (hidden := len(found.groups) - _GROUPS_SHOWN) > 0:
+        click.echo(f"... and {hidden:,} smaller groups; --json lists them all")

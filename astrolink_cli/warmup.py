@@ -1,0 +1,46 @@
+"""Compile every kernel ahead of time, by small runs that take every path."""
+
+import itertools
+import logging
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from astrolink_cli import pipeline
+from astrolink_cli.catalogue.formats import open_table
+from astrolink_cli.errors import OutputError
+from astrolink_cli.journal import log
+from astrolink_cli.kernels.cache import writable_folder
+from astrolink_cli.settings import Settings
+
+_VARIANTS = (
+    [{}, {"periodic": 100}],
+    [{"where": "copy == 0"}, {"where": "copy == 0", "weights": "1 + copy"}, {}],
+    [{"extend": True}, {"fof": 0.5}],
+)
+
+
+def fill_cache() -> Path:
+    if (folder := writable_folder()) is None:
+        raise OutputError(
+            "no folder can hold the compile cache. Set ASTROLINK_CACHE_DIR to a writable one."
+        )
+    points = np.random.default_rng(0).normal(20, 1, (400, 3))
+    points[::2] += 30
+    rows = np.column_stack([np.vstack([points, points[:1]]), np.arange(401) // 400])
+    log.addFilter(_not_a_warning)
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch, "warmup.csv")
+            np.savetxt(path, rows, "%.6f", ",", header="x,y,z,copy", comments="")
+            for first, second, third in itertools.product(*_VARIANTS):
+                settings = Settings().updated({"features": "x,y,z", **first, **second, **third})
+                pipeline.run(open_table(path), settings)
+    finally:
+        log.removeFilter(_not_a_warning)
+    return folder
+
+
+def _not_a_warning(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.WARNING

@@ -1,0 +1,242 @@
+"""Time and memory. `make bench`, or `make bench ONLY="search reading"` for parts."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+
+import h5py
+import numpy as np
+
+from astrolink_cli import find_clusters
+from astrolink_cli.catalogue.formats import open_table
+from astrolink_cli.clustering.density import exact_finder
+from astrolink_cli.clustering.sites import find_sites
+from astrolink_cli.evaluation.scores import information
+from astrolink_cli.limits import estimate_memory
+from astrolink_cli.results.tables import Sheet, write_sheet
+from astrolink_cli.settings import Settings
+from astrolink_cli.threads import each_chunk, using_threads
+from tests.benchmarks import peers
+from tests.benchmarks.commands import astrolink, attributes, catalogue_of, run
+from tests.benchmarks.report import best_seconds, main, table
+from tests.haloes import halo_points
+
+MILLION = 1_000_000
+SPACES = {3: "x", 6: "xv", 8: "xvm"}
+_AUTHORS_SCRIPT = """
+import sys, h5py
+from astrolink import AstroLink
+AstroLink(h5py.File(sys.argv[1])["points"][()], verbose=0).run()
+"""
+
+
+def points_of(kind, features, rows=MILLION):
+    random = np.random.default_rng(features)
+    if kind == "halo":
+        return halo_points(rows, SPACES[features])[0]
+    return (random.random if kind == "uniform" else random.standard_normal)((rows, features))
+
+
+def _whole(kind, features, repeats):
+    points = points_of(kind, features)
+    large, tiny = catalogue_of(points, "large"), catalogue_of(points[:100], "tiny")
+    peers.authors(points[:3000])
+    ours, start_up, theirs = best_seconds(
+        lambda: run(large), lambda: run(tiny), lambda: peers.authors(points), repeats=repeats
+    )
+    return [kind, features, ours, ours - start_up, theirs, theirs / (ours - start_up)]
+
+
+_WHOLE = ["data", "features", "command, s", "less start-up, s", "authors' package, s", "ratio"]
+
+
+def whole():
+    table("1M rows", _WHOLE, (_whole("halo", features, repeats=2) for features in SPACES))
+
+
+def whole_smooth():
+    cases = (_whole(kind, d, repeats=1) for kind in ("uniform", "gaussian") for d in (3, 6))
+    table("1M smooth rows, timed once", _WHOLE, cases)
+
+
+def our_search(points):
+    with using_threads(peers.THREADS):
+        find = exact_finder(find_sites(points.T, np.asarray), 20)
+        each_chunk(lambda start, stop: find(start, stop) and None, len(points), 2048)
+
+
+def search():
+    def line(kind, features):
+        points = points_of(kind, features)
+        points /= points.std(axis=0)
+        in_order = points[find_sites(points.T, np.asarray).rows].astype(np.float32)
+        jobs = {name: (lambda f=f: f(in_order, 20)) for name, f in peers.SEARCHES.items()}
+        trials = {name: best_seconds(job, repeats=1)[0] for name, job in jobs.items()}
+        fastest = min(trials, key=trials.get)
+        ours, theirs = best_seconds(lambda: our_search(points), jobs[fastest], repeats=2)
+        theirs = min(theirs, trials[fastest])
+        return [kind, features, ours, fastest, theirs, theirs / ours]
+
+    cases = [("halo", 3), ("halo", 6), ("halo", 8), ("uniform", 3), ("gaussian", 6)]
+    header = ["data", "features", "ours, s", "fastest peer", "its time, s", "ratio"]
+    table("The search with its tree: 1M rows, k = 20", header, (line(*case) for case in cases))
+
+
+def hdbscan():
+    def line(features):
+        points = points_of("halo", features)
+        peers.hdbscan_labels(points[:3000])
+        jobs = (lambda: find_clusters(points), lambda: peers.hdbscan_labels(points))
+        ours, theirs = best_seconds(*jobs, repeats=1)
+        return [features, ours, theirs, theirs / ours]
+
+    header = ["features", "ours, s", "fast_hdbscan, s", "ratio"]
+    table("1M halo rows in memory, timed once", header, map(line, SPACES))
+
+
+def start_up():
+    path = catalogue_of(points_of("halo", 3, 3000), "small")
+
+    def cold(*command):
+        with tempfile.TemporaryDirectory() as empty:
+            (astrolink if command else run)(*command or [path], ASTROLINK_CACHE_DIR=empty)
+
+    def script():
+        subprocess.run([sys.executable, "-c", _AUTHORS_SCRIPT, path], check=True)
+
+    (warm,) = best_seconds(lambda: run(path), repeats=7)
+    first, warmup, theirs = best_seconds(cold, lambda: cold("warmup"), script, repeats=2)
+    header = ["cache warm, s", "first run, s", "warmup, s", "authors' script, s", "ratio"]
+    table("A whole process on 3,000 rows", header, [[warm, first, warmup, theirs, theirs / warm]])
+
+
+def _growth(rows, repeats):
+    path = catalogue_of(points_of("halo", 3, rows), "large")
+    (seconds,) = best_seconds(lambda: run(path), repeats=repeats)
+    facts = attributes(path)
+    stages, peak = sum(json.loads(facts["seconds"]).values()), int(facts["peak_memory"])
+    return [
+        rows,
+        seconds,
+        stages,
+        peak >> 20,
+        peak // rows,
+        estimate_memory(rows, 3, Settings()) >> 20,
+    ]
+
+
+_GROWTH = ["rows", "command, s", "its stages, s", "peak MiB", "bytes a row", "estimated MiB"]
+
+
+def growth():
+    table("Growth, in 3 features", _GROWTH, (_growth(n * MILLION, 3) for n in (1, 10)))
+
+
+def thirty_million():
+    table("30M rows in 3 features, timed once", _GROWTH, [_growth(30 * MILLION, 1)])
+
+
+def stages():
+    """With two threads, Amdahl's law gives the serial share as 2 t2 / t1 - 1."""
+    path, best = catalogue_of(points_of("halo", 6), "large"), {1: {}, 2: {}}
+    for threads in 4 * [1, 2]:
+        run(path, "--threads", threads)
+        for stage, seconds in json.loads(attributes(path)["seconds"]).items():
+            best[threads][stage] = min(seconds, best[threads].get(stage, np.inf))
+    one, two = ({**times, "all": sum(times.values())} for times in best.values())
+    lines = ([k, one[k], two[k], f"{two[k] / two['all']:.0%}", one[k] / two[k]] for k in one)
+    header = ["stage", "1 thread, s", "2 threads, s", "share", "gain"]
+    table("Stages: 1M halo rows, 6 features", header, lines)
+    print(f"\nSerial share: {2 * two['all'] / one['all'] - 1:.0%}")
+
+
+def extract():
+    path = catalogue_of(points_of("halo", 6), "large")
+    recut = [path.with_suffix(".out"), "-S", 5, "-o", path.with_suffix(".cut"), "--overwrite"]
+    whole_run, again = best_seconds(lambda: run(path), lambda: astrolink("extract", *recut))
+    line = [whole_run, again, whole_run / again]
+    table("Whole commands: 1M halo rows, 6 features", ["run, s", "extract, s", "ratio"], [line])
+
+
+def processors():
+    path, answers = catalogue_of(points_of("halo", 6), "large"), []
+
+    def line(name):
+        chosen = {"NUMBA_CPU_NAME": name} if name else {}
+        (seconds,) = best_seconds(lambda: run(path, **chosen), repeats=2)
+        with h5py.File(path.with_suffix(".out")) as file:
+            answers.append(file["ordering"][()].tobytes() + file["ordered_density"][()].tobytes())
+        return [name or "this one", seconds, "yes" if answers[-1] == answers[0] else "NO"]
+
+    header = ["compiled for", "command, s", "same answer"]
+    table("Processors: 1M halo rows, 6 features", header, map(line, ["", "haswell", "generic"]))
+
+
+def awkward():
+    def line(name):
+        inputs = [shapes[name](points_of("gaussian", 3, rows)) for rows in (MILLION // 4, MILLION)]
+        small, large = best_seconds(*(lambda p=p: find_clusters(p) for p in inputs), repeats=2)
+        return [name, small, large, large / small]
+
+    shapes = {
+        "Gaussian": lambda p: p,
+        "half are one row": lambda p: p * (np.arange(len(p)) % 2)[:, None],
+        "rounded": lambda p: p.round(1),
+        "sorted": lambda p: np.sort(p, axis=0),
+        "lattice": lambda p: np.indices([round(len(p) ** (1 / 3))] * 3, float).reshape(3, -1).T,
+        "cusp": lambda p: p * np.random.default_rng(0).random((len(p), 1)) ** 12,
+    }
+    header = ["input", "250,000 rows, s", "1M rows, s", "ratio"]
+    table("Awkward inputs, in 3 features", header, map(line, shapes))
+
+
+def reading():
+    import pandas as pd
+    from astropy.io import ascii
+
+    names = ["x", "y", "z"]
+    columns = dict(zip("xyzuvwab", points_of("halo", 8).T, strict=True))
+    path = catalogue_of(np.zeros((1, 1)), "text").with_suffix(".csv")
+    write_sheet(Sheet(columns), path, overwrite=True)
+    with using_threads(peers.THREADS):
+        ours, pandas, astropy = best_seconds(
+            lambda: open_table(path).read(names),
+            lambda: pd.read_csv(path, usecols=names),
+            lambda: ascii.read(path, format="csv", include_names=names, guess=False),
+        )
+    header = ["ours, s", "pandas, s", "astropy, s", "ours / pandas"]
+    table("3 of 8 columns of a 1M-row CSV", header, [[ours, pandas, astropy, ours / pandas]])
+
+
+def many_features():
+    """Thirty blobs, each as wide in every feature: the worst case for a tree."""
+
+    def line(rows, features):
+        random, results = np.random.default_rng(features), []
+        points = random.normal(size=(rows, features))
+        points += 1.5 * random.normal(size=(30, features))[random.integers(30, size=rows)]
+        exact, approximate = best_seconds(
+            *(
+                lambda mode=mode: results.append(find_clusters(points, neighbours=mode))
+                for mode in ("exact", "approximate")
+            ),
+            repeats=1,
+        )
+        recall = results[1]._journal.figures["neighbour_recall"]
+        agreement = information(results[1].labels, results[0].labels).ami
+        return [rows, features, exact, approximate, recall, agreement]
+
+    small = np.random.default_rng(0).random((2000, 15))
+    (compiling,) = best_seconds(lambda: find_clusters(small, neighbours="approximate"), repeats=1)
+    cases = [(50_000, 15), (50_000, 100), (200_000, 15), (200_000, 40), (200_000, 100)]
+    header = ["rows", "features", "exact, s", "approximate, s", "recall", "AMI between them"]
+    title = f"Many features, after the {compiling:.0f} s that pynndescent compiles in each process"
+    table(title, header, (line(*case) for case in cases))
+
+
+if __name__ == "__main__":
+    os.environ.setdefault("OMP_NUM_THREADS", str(peers.THREADS))
+    usual = [whole, search, hdbscan, start_up, growth, stages, extract, reading, awkward]
+    main([*usual, processors], on_request=[whole_smooth, thirty_million, many_features])
