@@ -28,9 +28,16 @@ def test_smooth_catalogues_are_quiet(kind, random):
     assert alarm_rate(kind, random) <= 0.06
 
 
-@pytest.mark.parametrize("settings", [{"k_den": 10}, {"k_den": 60}, {"k_link": 20}, {"k_link": 5}])
+@pytest.mark.parametrize("settings", [{"k_den": 15}, {"k_den": 60}, {"k_link": 20}, {"k_link": 5}])
 def test_other_kernels_are_quiet(settings, random):
     assert alarm_rate("gaussian", random, runs=200, **settings) <= 0.06
+
+
+def test_chance_gaps_in_a_line_are_warned_of(random):
+    results = [find_clusters(random.normal(size=1000), k_den=10) for _ in range(40)]
+    loud = [result for result in results if result.clusters["significance"][1:].max(initial=0) > 6]
+    assert loud
+    assert all("raise --k-den" in result.warnings[0] for result in loud)
 
 
 def test_uneven_weights_are_quiet(random):

@@ -87,6 +87,18 @@ def gap_chance(k: int) -> float:
     return math.comb(2 * j - 2, j - 1) / 3 ** (2 * j - 1)
 
 
+def gap_warnings(evidence: Evidence, k_den: int) -> list[str]:
+    """Nothing tells a chance gap in a line of points from a true one."""
+    cut_lines = evidence.isolated & (evidence.dimension[:, 1] < 1.5) & (evidence.size[:, 1] >= 1)
+    expected = evidence.size[cut_lines].sum(axis=1).max(initial=0) * k_den * gap_chance(k_den)
+    if expected < 0.01:
+        return []
+    return [
+        f"gaps cut {cut_lines.sum():,} stream-like groups off from the rest, and at k_den = {k_den} "
+        f"chance alone makes about {expected:.2g} such gaps. They may be false: raise --k-den."
+    ]
+
+
 def threshold(false_alarm: float, sigma: Floats, other_tests: int) -> float:
     """The significance that any of these groups would exceed with chance `false_alarm`, if noise.
 

@@ -74,7 +74,7 @@ def sweep(plan: Plan, landscape: Landscape, journal: Journal) -> tuple[Structure
     with journal.stage("aggregation"):
         tree = aggregate(profile.log_density, ties, profile.counts, forest, host)
     with journal.stage("significance"):
-        structure = describe(tree, profile, *plan.kernel)
+        structure = describe(tree, profile, *plan.kernel, journal)
         if plan.settings.extend:
             uphill = uphill_positions(tree, profile.counts, forest.uphill)
             structure = replace(structure, uphill=uphill)

@@ -10,6 +10,7 @@ from astrolink_cli.clustering.aggregation import MergeTree
 from astrolink_cli.clustering.evidence import Profile, gather_evidence
 from astrolink_cli.clustering.hosts import Hosts
 from astrolink_cli.clustering.sites import run_indices
+from astrolink_cli.journal import Journal
 from astrolink_cli.threads import put
 
 GROUP_TYPE = np.dtype(
@@ -59,10 +60,11 @@ def arrange_rows(tree: MergeTree, counts: Ints | None, by_row: Array) -> Array:
 
 
 def describe(
-    tree: MergeTree, profile: Profile, k_den: int, k_link: int, dimensions: float
+    tree: MergeTree, profile: Profile, k_den: int, k_link: int, dimensions: float, journal: Journal
 ) -> Structure:
     density = in_ordering(tree, profile.counts, profile.log_density)
     evidence = gather_evidence(tree, profile, density, k_den, dimensions)
+    journal.warn(*calibrated_model.gap_warnings(evidence, k_den))
     low, high = float(density.min()), float(density.max())
     method = Method(k_den, k_link, dimensions, low, high)
     density -= low
