@@ -189,7 +189,7 @@ def test_help_imports_nothing_heavy():
 
 def test_a_warm_run_imports_no_compiler(result, catalogue):
     modules = imported_by("run", catalogue, "-f", "x,y,z", "--overwrite")
-    assert not modules & {"numba", "pynndescent", "matplotlib", "scipy.stats", "astropy.table"}
+    assert not modules & {"numba", "pynndescent", "matplotlib", "scipy.special", "astropy.table"}
 
 
 @pytest.mark.parametrize("name", cli.commands)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import spatial, stats
+from scipy import spatial, special, stats
 
 from astrolink_cli import find_clusters
 from astrolink_cli.clustering import calibrated_model
@@ -53,6 +53,11 @@ def test_the_threshold_is_what_any_of_many_groups_would_reach_by_chance():
     assert 1 - stats.norm.cdf(sigma) ** 1000 == pytest.approx(0.02)
     rich = calibrated_model.threshold(0.02, np.repeat([0.0, 9.0], [899, 100]), other_tests=1)
     assert stats.norm.sf(rich) == pytest.approx(90 * stats.norm.sf(sigma))
+
+
+def test_sigma_equals_scipys_far_into_the_tail():
+    logs = -np.geomspace(1e-6, 1e9, 300)
+    assert calibrated_model.to_sigma(logs) == pytest.approx(-special.ndtri_exp(logs), rel=1e-9)
 
 
 @pytest.mark.parametrize("features", [2, 3, 6])

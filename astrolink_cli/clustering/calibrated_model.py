@@ -8,10 +8,10 @@ import functools
 import json
 import math
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from astrolink_cli.arrays import Floats
 from astrolink_cli.clustering.evidence import REFERENCE_K, Evidence
@@ -24,6 +24,7 @@ K_DEN_RANGE = (10, 160)
 LEAST_K_LINK = 5
 MOST_DIMENSIONS = 16
 STRICT_CLUSTERS = 10
+_UNDERFLOW = -700
 
 
 @functools.cache
@@ -105,15 +106,24 @@ def threshold(false_alarm: float, sigma: Floats, other_tests: int) -> float:
     In a catalogue rich in clusters it eases, as in the step-up test of Benjamini and Hochberg
     (1995), which keeps that chance. Easing starts late, so a few clusters seldom gain a false one.
     """
-    ranked = np.sort(sigma[np.isfinite(sigma)])[::-1]
-    each = -math.expm1(math.log1p(-false_alarm) / max(len(ranked) + other_tests, 1))
+    tests = max(int(np.isfinite(sigma).sum()) + other_tests, 1)
+    each, ranked = -math.expm1(math.log1p(-false_alarm) / tests), np.sort(sigma[sigma > 0])[::-1]
     allowance = np.maximum(np.arange(1, len(ranked) + 2) - STRICT_CLUSTERS, 1)
     steps = to_sigma(np.log(max(each, 1e-300) * allowance))
     return float(steps[np.flatnonzero(ranked >= steps[:-1]).max(initial=0)])
 
 
 def to_sigma(log_chance: Floats) -> Floats:
-    return -special.ndtri_exp(np.minimum(log_chance, -1e-15))
+    """As `-scipy.special.ndtri_exp`, whose import would be a third of a small run's time."""
+    logs = np.minimum(log_chance, -1e-15).ravel()
+    chances = np.exp(np.maximum(logs, _UNDERFLOW)).tolist()
+    sigma = -np.fromiter(map(NormalDist().inv_cdf, chances), float, len(logs))
+    if (far := logs < _UNDERFLOW).any():
+        for _ in range(6):  # the tail is the density over z, times 1 - 1/z^2 + 3/z^4
+            z = sigma[far]
+            tail = np.log((1 - z**-2 + 3 * z**-4) / (z * math.sqrt(2 * math.pi)))
+            sigma[far] = np.sqrt(2 * (tail - logs[far]))
+    return sigma.reshape(np.shape(log_chance))
 
 
 def range_warnings(k_den: int, k_link: int, dimensions: float) -> list[str]:

@@ -112,7 +112,11 @@ def _trimmed(
             field = np.searchsorted(fields["start"], start, "right") - 1
             units = fields["peak_units"][field] * method.span
             knee = find_knee(structure.density[start:end], method.k_den, units)
-            if knee and knee.is_on_fringe(cluster.boundary, units) and knee.significance >= threshold:
+            if (
+                knee
+                and knee.is_on_fringe(cluster.boundary, units)
+                and knee.significance >= threshold
+            ):
                 bounds = core_bounds(knee, structure.density, start, end, structure.groups)
                 if bounds and bounds[1] - bounds[0] >= least:
                     cluster = cluster._replace(start=bounds[0], end=bounds[1], boundary=knee.level)

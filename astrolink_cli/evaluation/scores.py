@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
 
 from astrolink_cli.arrays import Array, Floats, Ints
 
@@ -37,6 +36,8 @@ def _entropy(sizes: Ints) -> float:
 
 def expected_mutual_information(first: Ints, second: Ints) -> float:
     """The mean over all shuffles of the labels, by the hypergeometric distribution."""
+    from scipy.special import gammaln  # slow to import, and a run uses the rest of this file
+
     total = int(first.sum())
     log_factorial = gammaln(np.arange(total + 1) + 1.0)
     (sizes, repeats), expected = np.unique(second, return_counts=True), 0.0

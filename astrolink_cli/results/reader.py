@@ -42,7 +42,7 @@ def read_overview(path: Path) -> Overview:
 
 
 def read_result(path: Path) -> "Result":
-    from astrolink_cli.clustering.structure import Method, Structure  # `show` can skip scipy
+    from astrolink_cli.clustering.structure import Method, Structure  # `show` skips these
     from astrolink_cli.results.result import Result, Rows
 
     with _opened(path) as file:

@@ -20,7 +20,10 @@ def catalogue_of(points, name):
 
 def astrolink(*arguments, **environment):
     command = [sys.executable, "-m", "astrolink_cli", *map(str, arguments), "-q"]
-    subprocess.run(command, check=True, env=os.environ | environment)
+    # An installed package has its bytecode, so let this one keep its own.
+    subprocess.run(
+        command, check=True, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    )
 
 
 def run(path, *flags, **environment):

@@ -153,11 +153,16 @@ def stages():
 
 
 def extract():
-    path = catalogue_of(points_of("halo", 6), "large")
-    recut = [path.with_suffix(".out"), "-S", 5, "-o", path.with_suffix(".cut"), "--overwrite"]
-    whole_run, again = best_seconds(lambda: run(path), lambda: astrolink("extract", *recut))
-    line = [whole_run, again, whole_run / again]
-    table("Whole commands: 1M halo rows, 6 features", ["run, s", "extract, s", "ratio"], [line])
+    def jobs(path):
+        recut = [path.with_suffix(".out"), "-S", 5, "-o", path.with_suffix(".cut"), "--overwrite"]
+        return lambda: run(path), lambda: astrolink("extract", *recut)
+
+    points = points_of("halo", 6)
+    large, tiny = catalogue_of(points, "large"), catalogue_of(points[:100], "tiny")
+    times = np.reshape(best_seconds(*jobs(large), *jobs(tiny), repeats=5), (2, 2))
+    lines = {"whole command": times[0], "less start-up": times[0] - times[1]}
+    header = ["", "run, s", "extract, s", "ratio"]
+    table("1M halo rows, 6 features", header, ([k, a, b, a / b] for k, (a, b) in lines.items()))
 
 
 def processors():
