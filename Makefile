@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench bench-quality clean
+.PHONY: demo test lint bench bench-quality bench-scale bench-comparison check-install check-oldest docs clean
 
 demo: $(VENV)/.base
 	$(BIN)/astrolink run sample_data/halo.fits -c configs/phase_space.yaml --overwrite -q
@@ -15,12 +15,22 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m tests.settings_reference
+
+check-install: $(VENV)/.dev
+	.ci/check-install $(BIN)/python
+
+check-oldest:
+	.ci/check-oldest $(PYTHON)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks.speed $(ONLY)
 
-bench-quality: $(VENV)/.bench
-	$(BIN)/python -m tests.benchmarks.quality $(ONLY)
+bench-quality bench-scale bench-comparison: bench-%: $(VENV)/.bench
+	$(BIN)/python -m tests.benchmarks.$* $(ONLY)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -13,7 +13,7 @@ _partial_files: set[Path] = set()
 
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:
     """Fail now, and not after the work, if the file cannot or must not be written."""
-    with _writing(path):
+    with writing(path):
         if path.exists():
             if any(given and given.exists() and path.samefile(given) for given in inputs):
                 raise OutputError(
@@ -32,7 +32,7 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path | None] = ()
 @contextmanager
 def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Yield a name to write to. If the block succeeds, that file becomes `path`."""
-    with _writing(path), _partial(path) as partial:
+    with writing(path), _partial(path) as partial:
         yield partial
         with partial.open("rb") as file:
             os.fsync(file.fileno())  # or a crash of the node could leave an empty file in place
@@ -73,7 +73,7 @@ def _partial(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except AstroLinkError:

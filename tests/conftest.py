@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -82,3 +83,11 @@ def in_process_of_its_own(*arguments, env=None, **options):
     return subprocess.run(
         command, capture_output=True, text=True, env=environment, timeout=300, **options
     )
+
+
+def arrays_in(path):
+    """Every dataset of a result file, as bytes."""
+    with h5py.File(path) as file:
+        names = []
+        file.visit(names.append)
+        return {n: file[n][()].tobytes() for n in names if isinstance(file[n], h5py.Dataset)}

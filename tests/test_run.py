@@ -192,9 +192,25 @@ def test_a_warm_run_imports_no_compiler(result, catalogue):
     assert not modules & {"numba", "pynndescent", "matplotlib", "scipy.special", "astropy.table"}
 
 
-@pytest.mark.parametrize("name", cli.commands)
+@pytest.mark.parametrize(
+    "name", [*cli.commands, *(f"batch {n}" for n in cli.commands["batch"].commands)]
+)
 def test_every_command_has_an_example(name):
-    assert f"astrolink {name}" in astrolink(name, "--help").stdout.partition("Example:")[2]
+    assert f"astrolink {name}" in astrolink(*name.split(), "--help").stdout.partition("Example:")[2]
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("ex", {"export", "extract"}),
+        ("run --k-", {"--k-den", "--k-link"}),
+        ("run --scale r", {"robust"}),
+    ],
+)
+def test_shell_completion(typed, offered):
+    request = {"COMP_WORDS": f"astrolink {typed}", "COMP_CWORD": str(len(typed.split()))}
+    answer = in_process_of_its_own(env=request | {"_ASTROLINK_COMPLETE": "bash_complete"}).stdout
+    assert set(answer.split()) == {f"plain,{word}" for word in offered}
 
 
 @pytest.mark.parametrize("config", ["phase_space", "chemistry", "paper"])

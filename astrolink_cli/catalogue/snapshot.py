@@ -39,7 +39,8 @@ def is_snapshot(file: h5py.File) -> bool:
 def snapshot_tables(source: Source, file: h5py.File, wanted: str | None) -> list[Table]:
     header = dict(file["Header"].attrs)
     pieces: dict[int, list[_Piece]] = {}
-    for part in _parts(source, int(np.ravel(header.get("NumFilesPerSnapshot", 1))[0])):
+    parts = _parts(source, int(np.ravel(header.get("NumFilesPerSnapshot", 1))[0]))
+    for part in parts:
         with reading(part.path), open_hdf5(part) as opened:
             if not np.array_equal(opened["Header"].attrs.get("Time"), header.get("Time")):
                 raise InputError(
@@ -52,7 +53,10 @@ def snapshot_tables(source: Source, file: h5py.File, wanted: str | None) -> list
         _check_total(source, header, kind, sum(piece.table.rows for piece in pieces[kind]))
     box = np.ravel(header.get("BoxSize", 0.0)).astype(float)
     selections = [[kind] for kind in kinds] if wanted is None else [kinds]
-    return [SnapshotTable(source, chosen, pieces, box) for chosen in selections]
+    tables: list[Table] = [SnapshotTable(source, chosen, pieces, box) for chosen in selections]
+    for table in tables:
+        table.files = [part.path for part in parts]
+    return tables
 
 
 class SnapshotTable(Table):

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class Table(ABC):
         self.aliases: dict[str, str] = {}
         self.identity: dict[str, str] = {}  # columns that every result carries, by their name there
         self.warnings: list[str] = []
+        self.files = [Path(origin)]  # several, for a snapshot in parts
 
     @property
     def rows(self) -> int:

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from astrolink_cli.cli import options
-from astrolink_cli.errors import SettingsError
+from astrolink_cli.errors import SettingsError, import_extra
 from astrolink_cli.journal import log
 from astrolink_cli.output import check_output, result_name
 
@@ -20,6 +20,8 @@ from astrolink_cli.output import check_output, result_name
 @options.output("The result. Default: <stem>.astrolink.h5, here.", required=False)
 @options.settings()
 @options.threads
+@click.option("--workers", type=click.IntRange(min=1), help="Dask workers to start, or wait for.")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to join, or its file.")
 @options.overwrite
 @click.option("--skip-existing", is_flag=True, help="Do nothing if the result exists.")
 @options.logged
@@ -29,6 +31,8 @@ def run(
     output: Path | None,
     flags: dict[str, Any],
     threads: int | None,
+    workers: int | None,
+    scheduler: str | None,
     overwrite: bool,
     skip_existing: bool,
 ) -> None:
@@ -51,6 +55,14 @@ def run(
         return
     check_output(output, overwrite, [catalogue, config])
     with using_threads(threads):
-        result = pipeline.run(open_table(catalogue, settings.table), settings)
-        result.save(output, overwrite=overwrite)
+        table = open_table(catalogue, settings.table)
+        if workers or scheduler:
+            import_extra("distributed", "dask", "running on several workers")
+            from astrolink_cli.distributed import connection, spread
+
+            spread.check(table, settings)
+            with connection.connected(workers, scheduler) as client:
+                spread.run(client, table, settings).save(output, overwrite=overwrite)
+        else:
+            pipeline.run(table, settings).save(output, overwrite=overwrite)
     options.say(summary(read_overview(output), output))

@@ -12,6 +12,7 @@ from astrolink_cli.threads import thread_count
 
 _LOW_RECALL = 0.9
 _MANY_FEATURES = 12
+_FEWEST_ROWS_TO_TIME = 50_000
 
 
 def choose_finder(sites: Sites, settings: Settings, journal: Journal) -> Finder:
@@ -35,7 +36,7 @@ def choose_finder(sites: Sites, settings: Settings, journal: Journal) -> Finder:
 def _advise_if_slow(sites: Sites, find: Finder) -> None:
     """Time a few leaves. Advice on speed is no part of the result, so it is only logged."""
     features, count = sites.tree.leaves.shape[1], len(sites)
-    if features < _MANY_FEATURES or count < 50_000 or sites.periods is not None:
+    if features < _MANY_FEATURES or count < _FEWEST_ROWS_TO_TIME or sites.periods is not None:
         return
     find(0, 0)  # any compiling happens here
     starts = range(0, count - LEAF, count // LEAF // 8 * LEAF)
@@ -43,7 +44,7 @@ def _advise_if_slow(sites: Sites, find: Finder) -> None:
     for start in starts:
         find(start, start + LEAF)
     exact = (time.perf_counter() - began) / (len(starts) * LEAF) * count / thread_count()
-    approximately = 40 + count * (100 + features) * 1e-6  # see docs/performance.md
+    approximately = _approximate_seconds(count, features)
     if exact > 2 * approximately:
         log.warning(
             "the exact search in %d features will take about %.0f minutes; "
@@ -52,3 +53,8 @@ def _advise_if_slow(sites: Sites, find: Finder) -> None:
             exact / 60,
             approximately / 60,
         )
+
+
+def _approximate_seconds(rows: int, features: int) -> float:
+    """Fitted to the `many_features` benchmark, compiling included."""
+    return 40 + rows * (100 + features) * 1e-6

@@ -8,7 +8,8 @@ from astrolink_cli.arrays import Array
 
 FORMAT = "astrolink"
 FORMAT_VERSION = 1
-FIGURES = ("neighbour_recall", "linking_length")  # root attributes of the runs that have them
+# Root attributes of the runs that have them.
+FIGURES = ("neighbour_recall", "linking_length", "bytes_moved", "worker_peak_memory")
 
 DESCRIPTIONS = {
     "clusters": "one row a cluster, the root first; its members are ordering[start:end]",

@@ -31,6 +31,12 @@ def authors_labels(run):
     return labels, np.array(parents)
 
 
+def authors_at(run, threshold):
+    run.S = threshold
+    run.extract_clusters()
+    return authors_labels(run)
+
+
 def hdbscan_labels(points):
     """As `authors_labels`: noise is the root, and every cluster is its child."""
     from fast_hdbscan import HDBSCAN

@@ -10,7 +10,7 @@ from astrolink_cli.evaluation.histories import HISTORIES
 from astrolink_cli.evaluation.scores import best_matches, information
 from tests.benchmarks import peers
 from tests.benchmarks.report import FIGURES, main, real_data, table
-from tests.fields import SMOOTH, inject
+from tests.fields import SMOOTH, blobs, inject
 from tests.haloes import halo_points
 
 SEED = 404
@@ -60,12 +60,6 @@ def _field(random):
     return SMOOTH[random.choice(list(SMOOTH))](5000, int(random.choice([2, 3, 6])), random)
 
 
-def _authors_at(run, threshold):
-    run.S = threshold
-    run.extract_clusters()
-    return peers.authors_labels(run)
-
-
 def injection(sizes=(15, 25, 50, 100, 200, 400), contrasts=(3, 10, 30), runs=40):
     """The authors' S is set where as many smooth fields yield a cluster as they do for us."""
     random = np.random.default_rng([SEED, 1])
@@ -73,7 +67,7 @@ def injection(sizes=(15, 25, 50, 100, 200, 400), contrasts=(3, 10, 30), runs=40)
     rate = float(np.mean([len(ours(field)[1]) > 1 for field in fields]))
     loudest = [np.max(peers.authors(field).groups_sigs[:, 1]) for field in fields]
     threshold = float(np.quantile(loudest, 1 - rate))
-    methods = [ours, lambda points: _authors_at(peers.authors(points), threshold)]
+    methods = [ours, lambda points: peers.authors_at(peers.authors(points), threshold)]
     found = np.zeros((len(contrasts), len(sizes), len(methods)))
     for (i, contrast), (j, size) in itertools.product(enumerate(contrasts), enumerate(sizes)):
         for _ in range(runs):
@@ -158,6 +152,42 @@ def haloes():
     table(f"NRAMI / AMI on {len(HISTORIES)} mock haloes of {HALO_ROWS:,} rows", header, lines)
 
 
+def probabilities(fields=20):
+    """Compact clusters in a field, all blurred by known errors, some as wide as a cluster."""
+    random, predicted, true = np.random.default_rng([SEED, 2]), [], []
+    for _ in range(fields):
+        members = blobs(random.uniform(-2, 2, (3, 3)), 300, random, width=0.05)[0]
+        points = np.vstack([members, 2 * random.normal(size=(10_000, 3))])
+        error = 0.06 * random.lognormal(0, 0.7, len(points))
+        measured = points + error[:, None] * random.normal(size=points.shape)
+        columns = {**dict(zip("xyz", measured.T, strict=True)), "e": error}
+        result = find_clusters(columns, features="x,y,z", errors="e,e,e", resample=30)
+        truth = np.repeat(np.arange(4), [300, 300, 300, 10_000])
+        for group, row in enumerate(
+            best_matches(result.labels, result.clusters["parent"], truth).cluster[:3]
+        ):
+            predicted.append(result.probability[result.labels == row])
+            true.append(truth[result.labels == row] == group)
+    predicted, true = np.concatenate(predicted), np.concatenate(true)
+    bins = np.digitize(predicted, [0.2, 0.4, 0.6, 0.8, 0.95])
+    lines = [
+        [float(predicted[bins == b].mean()), float(true[bins == b].mean()), int((bins == b).sum())]
+        for b in np.unique(bins)
+    ]
+    table("Rows in clusters, by probability", ["mean probability", "true members", "rows"], lines)
+    _draw_reliability(*np.transpose(lines)[:2])
+
+
+def _draw_reliability(predicted, true):
+    from matplotlib.figure import Figure
+
+    axes = Figure((3.6, 3.4), layout="constrained").subplots()
+    axes.plot([0, 1], [0, 1], ":", color="grey")
+    axes.plot(predicted, true, "o-")
+    axes.set(xlabel="probability", ylabel="share that are true members", xlim=(0, 1), ylim=(0, 1))
+    axes.figure.savefig(FIGURES / "probability.png", dpi=110)
+
+
 def agreement():
     """Paper mode beside the authors' package, given the same k_link."""
     points, _ = halo_points(50_000, "xv", seed=SEED)
@@ -174,4 +204,4 @@ def agreement():
 
 if __name__ == "__main__":
     FIGURES.mkdir(exist_ok=True)
-    main([agreement, labelled, gaia, haloes, injection, noise])
+    main([agreement, labelled, gaia, haloes, probabilities, injection, noise])

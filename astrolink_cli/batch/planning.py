@@ -1,0 +1,144 @@
+"""Freeze a list of catalogues, and share them out among tasks."""
+
+import hashlib
+import heapq
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from astrolink_cli.batch.folder import PLAN, SCRIPT, SUBFOLDERS, Batch, Entry
+from astrolink_cli.batch.slurm import MOST_TASKS, Resources, script
+from astrolink_cli.catalogue.error_columns import find_error_columns
+from astrolink_cli.catalogue.features import make_recipe
+from astrolink_cli.catalogue.formats import open_table
+from astrolink_cli.errors import AstroLinkError, InputError, OutputError, SettingsError
+from astrolink_cli.journal import log, progress
+from astrolink_cli.limits import estimate_memory
+from astrolink_cli.output import result_name, write_text, writing
+from astrolink_cli.settings import Settings
+
+_DEFAULT_TASKS = 100
+_START_UP_ROWS = 20_000  # what opening and writing a file costs, in rows
+_LONGEST_NAME = 200  # bytes; with its endings, a name must fit in 255
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    parts: frozenset[Path]
+    rows: int = 0
+    memory: int = 0
+    fault: AstroLinkError | None = None
+
+
+def plan(
+    arguments: Iterable[str],
+    settings: Settings,
+    folder: Path,
+    tasks: int | None,
+    resources: Resources,
+    overwrite: bool,
+) -> Batch:
+    if not settings.features:
+        raise SettingsError("no features were given. Name them in the config, or with --features.")
+    if not overwrite and any((folder / name).exists() for name in (PLAN, SCRIPT)):
+        raise OutputError(
+            f"{folder} already holds a plan. Choose another --dir, or use --overwrite: "
+            "results that still fit the new plan are kept."
+        )
+    files = _inspect(list(_paths(arguments)), settings)
+    if tasks and tasks > MOST_TASKS:
+        log.warning(
+            "SLURM's default array size is %d, so there are only that many tasks.", MOST_TASKS
+        )
+    shares = _balance(files, min(tasks or _DEFAULT_TASKS, MOST_TASKS, len(files)))
+    entries = map(Entry, (str(file.path) for file in files), _result_names(files), shares)
+    batch = Batch(folder, settings, tuple(entries))
+    with writing(folder):
+        for name in SUBFOLDERS:
+            (folder / name).mkdir(parents=True, exist_ok=True)
+    write_text(folder / SCRIPT, script(batch, resources, max(file.memory for file in files)))
+    batch.save()
+    return batch
+
+
+def _paths(arguments: Iterable[str]) -> Iterator[Path]:
+    for argument in arguments:
+        names = [argument]
+        if argument.startswith("@") and not Path(argument).exists():
+            names = _listed(Path(argument[1:]))
+        yield from (Path(name).absolute() for name in names)
+
+
+def _listed(path: Path) -> list[str]:
+    """One path a line. Blank lines, and comments after a #, are skipped."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the list {path}: {error.strerror}.") from None
+    is_wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+    text = data.decode("utf-16", "replace") if is_wide else os.fsdecode(data).lstrip("\ufeff")
+    if "\0" in text:
+        raise InputError(f"{path} is not a list of files. Write one path a line.")
+    lines = text.replace("\r", "\n").split("\n")
+    names = (line if os.path.isfile(line) else line.strip() for line in lines)  # noqa: PTH113
+    return [name for name in names if name and (name[0] != "#" or os.path.isfile(name))]  # noqa: PTH113
+
+
+def _inspect(paths: list[Path], settings: Settings) -> list[_File]:
+    """A file that is named twice, or a snapshot named by several parts, counts once."""
+    files, seen, advance = [], set[Path](), progress("checking files", len(paths))
+    for path in paths:
+        if Path(os.path.realpath(path)) not in seen:
+            files.append(_inspect_one(path, settings))
+            seen |= {Path(os.path.realpath(part)) for part in files[-1].parts}
+        advance(1)
+    if not files:
+        raise InputError("the list of catalogues is empty. Name at least one.")
+    if repeats := len(paths) - len(files):
+        log.info("%d names repeat a catalogue that is already in the plan", repeats)
+    faults = [file.fault for file in files if file.fault]
+    if len(faults) == len(files) and all(isinstance(fault, SettingsError) for fault in faults):
+        raise faults[0]
+    for fault in faults:
+        log.warning("%s It stays in the plan, and fails unless that is mended.", fault)
+    return files
+
+
+def _inspect_one(path: Path, settings: Settings) -> _File:
+    try:
+        table = open_table(path, settings.table)
+        recipe = make_recipe(table, settings)
+        if settings.errors:
+            find_error_columns(recipe, settings.errors)
+    except AstroLinkError as error:
+        named = error if str(path) in str(error) else type(error)(f"{path}: {error}")
+        rows = 0
+        with suppress(OSError):
+            rows = path.stat().st_size // 100  # a guess, for when it is mended
+        return _File(path, frozenset([path]), rows, estimate_memory(rows, 6, settings), named)
+    memory = estimate_memory(table.estimated_rows, len(recipe.features), settings)
+    return _File(path, frozenset(table.files), table.estimated_rows, memory)
+
+
+def _balance(files: list[_File], tasks: int) -> list[int]:
+    """Largest first, each to the task that has the least so far."""
+    loads, shares = [(0, task) for task in range(tasks)], [0] * len(files)
+    for index in sorted(range(len(files)), key=lambda index: -files[index].rows):
+        load, shares[index] = loads[0]
+        heapq.heapreplace(loads, (load + files[index].rows + _START_UP_ROWS, shares[index]))
+    return shares
+
+
+def _result_names(files: list[_File]) -> Iterator[str]:
+    """Where names clash, even in case only, each gets a digest of its path."""
+    uses = Counter(result_name(file.path).casefold() for file in files)
+    for file in files:
+        name, mark = result_name(file.path), hashlib.sha256(bytes(file.path)).hexdigest()[:12]
+        if len(os.fsencode(name)) > _LONGEST_NAME:
+            yield result_name(Path(file.path.name[:40]), f".{mark}")
+        else:
+            yield name if uses[name.casefold()] == 1 else result_name(file.path, f".{mark}")

@@ -1,0 +1,77 @@
+"""How far a batch has come, and all its clusters in one table."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.batch.folder import Batch
+from astrolink_cli.batch.slurm import submission
+from astrolink_cli.batch.state import DONE, FAILED, STATES, State, state_of
+from astrolink_cli.errors import InputError, listing
+from astrolink_cli.journal import log
+from astrolink_cli.results.sheets import of_clusters
+from astrolink_cli.results.tables import Sheet
+from astrolink_cli.results.text import printable
+
+_REASONS_SHOWN = 20
+
+
+def status(batch: Batch) -> dict[str, Any]:
+    states = [replace(state_of(batch, entry), overview=None) for entry in batch.entries]
+    counts = Counter(state.name for state in states)
+    rest = [state for state in states if state.name != DONE]
+    return {
+        **{name: counts[name] for name in STATES},
+        "unfinished": [
+            {
+                "catalogue": s.entry.catalogue,
+                "task": s.entry.task,
+                "state": s.name,
+                "reason": s.reason,
+            }
+            for s in rest
+        ],
+        "resubmit": submission(batch, (state.entry.task for state in rest)) if rest else None,
+    }
+
+
+def status_text(found: dict[str, Any]) -> str:
+    lines = [", ".join(f"{found[name]:,} {name}" for name in STATES)]
+    explained = [item for item in found["unfinished"] if item["reason"]]
+    explained.sort(key=lambda item: item["state"] != FAILED)
+    for item in explained[:_REASONS_SHOWN]:
+        name = "" if item["catalogue"] in item["reason"] else f"{item['catalogue']}: "
+        lines.append(printable(f"  {item['state']} (task {item['task']}): {name}{item['reason']}"))
+    if len(explained) > _REASONS_SHOWN:
+        lines.append(f"  ... and {len(explained) - _REASONS_SHOWN:,} more; --json lists them all")
+    if found["resubmit"]:
+        lines += ["To finish the rest, once no task is running:", found["resubmit"]]
+    return "\n".join(lines)
+
+
+def collect(batch: Batch) -> tuple[Sheet, int]:
+    """Each result's root is a row too, so a file with no cluster shows. Counts the files absent."""
+    states = [state_of(batch, entry) for entry in batch.entries]
+    sheets = [sheet for state in states if (sheet := _clusters_of(state))]
+    if not sheets:
+        raise InputError(f"{batch.folder} has no finished result yet. See: astrolink batch status")
+    merged = Sheet()
+    for name in dict.fromkeys(name for sheet in sheets for name in sheet.columns):
+        units = {sheet.units.get(name, "") for sheet in sheets} - {""}
+        if len(units) > 1:
+            log.warning("%s mixes the units %s, so it is given none.", name, listing(sorted(units)))
+        parts = [sheet.columns.get(name, np.full(sheet.rows, np.nan)) for sheet in sheets]
+        merged.add(name, np.concatenate(parts), units.pop() if len(units) == 1 else "")
+    return merged, len(states) - len(sheets)
+
+
+def _clusters_of(state: State) -> Sheet | None:
+    if state.overview is None:
+        return None
+    own = of_clusters(state.overview.clusters, state.overview.features)
+    names = {"source": printable(state.entry.catalogue), "result": printable(state.entry.result)}
+    return Sheet(
+        {key: np.full(own.rows, name) for key, name in names.items()} | own.columns, own.units
+    )

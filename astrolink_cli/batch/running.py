@@ -1,0 +1,96 @@
+"""Do the tasks of a plan, in this process or in several."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from astrolink_cli import pipeline
+from astrolink_cli.batch import state
+from astrolink_cli.batch.folder import ATTEMPTS, RESULTS, Batch, Entry
+from astrolink_cli.catalogue.formats import open_table
+from astrolink_cli.errors import OutputError, SettingsError, explain
+from astrolink_cli.journal import log
+from astrolink_cli.output import writing
+from astrolink_cli.results.text import headline, printable
+from astrolink_cli.results.writer import write_result
+from astrolink_cli.signals import ON_EXIT
+
+_ABANDONED_SECONDS = 3600
+
+
+def check_tasks(batch: Batch, tasks: Sequence[int]) -> None:
+    for task in tasks:
+        if not 0 <= task < batch.tasks:
+            raise SettingsError(
+                f"{batch.folder} has no task {task}. Its tasks are 0 to {batch.tasks - 1}."
+            )
+
+
+def run_here(batch: Batch, tasks: Sequence[int]) -> bool:
+    """Whether every file of these tasks is now done."""
+    with writing(batch.folder):
+        for name in (RESULTS, ATTEMPTS):
+            (batch.folder / name).mkdir(exist_ok=True)
+    _remove_abandoned_files(batch)
+    chosen = set(tasks)
+    entries = [entry for entry in batch.entries if entry.task in chosen]
+    # A file that got its task killed goes last, so that it cannot block the others again.
+    entries.sort(key=lambda entry: batch.attempt_of(entry).exists())
+    return all([_run_one(batch, entry) for entry in entries])  # noqa: C419 (go on after a failure)
+
+
+def run_in_processes(batch: Batch, tasks: Sequence[int], jobs: int, flags: list[str]) -> bool:
+    command = [sys.executable, "-P", "-m", "astrolink_cli", "batch", "run", *flags]
+    children: list[subprocess.Popen[bytes]] = []
+    ON_EXIT.append(lambda: _stop(children))
+    for first in range(jobs):
+        share = [f"--task={task}" for task in tasks[first::jobs]]
+        children.append(subprocess.Popen([*command, *share, str(batch.folder.absolute())]))
+    return not any([child.wait() for child in children])  # noqa: C419 (wait for all)
+
+
+def _run_one(batch: Batch, entry: Entry) -> bool:
+    name = printable(entry.catalogue)
+    if state.state_of(batch, entry).name == state.DONE:
+        log.debug("%s: already done", name)
+        return True
+    log.info("%s: started", name)
+    try:
+        state.record_attempt(batch, entry)
+        # Stamped before reading: a change during the run then counts as a change after it.
+        stamps = state.stamps_of([entry.catalogue])
+        table = open_table(Path(entry.catalogue), batch.settings.table)
+        stamps = state.stamps_of(table.files) | stamps
+        result = pipeline.run(table, batch.settings)
+        write_result(result, batch.result_of(entry), True, **{state.STAMPS: json.dumps(stamps)})
+    except Exception as error:
+        log.debug("details of the error:", exc_info=error)
+        log.warning("%s failed: %s", name, printable(explain(error)))
+        with suppress(OutputError):  # on a full disk it stays pending
+            state.record_attempt(batch, entry, explain(error))
+        return False
+    with suppress(OSError):
+        batch.attempt_of(entry).unlink()
+    log.info("%s: %s", name, headline(result.clusters, len(result.labels), result.threshold))
+    return True
+
+
+def _remove_abandoned_files(batch: Batch) -> None:
+    """SIGKILL leaves a partial file. A recent one may be another task's, still being written."""
+    for partial in (batch.folder / RESULTS).glob(".*.partial"):
+        with suppress(OSError):
+            if time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS:
+                partial.unlink()
+
+
+def _stop(children: list["subprocess.Popen[bytes]"]) -> None:
+    for child in children:
+        child.terminate()
+    deadline = time.monotonic() + 1
+    for child in children:
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(max(deadline - time.monotonic(), 0))

@@ -1,0 +1,68 @@
+"""Whether a catalogue is done, failed or pending, judged from the files alone."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from astrolink_cli.batch.folder import Batch, Entry
+from astrolink_cli.errors import InputError
+from astrolink_cli.output import write_text
+from astrolink_cli.results.reader import Overview, read_overview
+
+STATES = DONE, FAILED, PENDING = "done", "failed", "pending"
+STAMPS = "input_files"  # the result's attribute that says which input it came from
+
+Stamps = dict[str, list[int] | None]
+
+
+@dataclass(frozen=True)
+class State:
+    entry: Entry
+    name: str
+    reason: str = ""
+    overview: Overview | None = None
+
+
+def stamps_of(paths: Iterable[str | Path]) -> Stamps:
+    """The size and the time of change of each file; None if it is absent."""
+    stamps: Stamps = {}
+    for path in paths:
+        stamps[str(path)] = None
+        with suppress(OSError):
+            status = Path(path).stat()
+            stamps[str(path)] = [status.st_size, status.st_mtime_ns]
+    return stamps
+
+
+def state_of(batch: Batch, entry: Entry) -> State:
+    """A sound result outranks a record of failure, which may be another copy's."""
+    reason = ""
+    if batch.result_of(entry).exists():
+        try:
+            overview = read_overview(batch.result_of(entry))
+            if not (reason := _why_stale(batch, entry, overview)):
+                return State(entry, DONE, overview=overview)
+        except InputError as error:
+            reason = str(error)
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        attempt = json.loads(batch.attempt_of(entry).read_text("utf-8"))
+        if attempt["error"] is None:
+            return State(entry, PENDING, "it was started, and is still running or was killed.")
+        return State(entry, FAILED, str(attempt["error"]))
+    return State(entry, PENDING, reason)
+
+
+def record_attempt(batch: Batch, entry: Entry, error: str | None = None) -> None:
+    attempt = {"catalogue": entry.catalogue, "error": error}
+    write_text(batch.attempt_of(entry), json.dumps(attempt) + "\n")
+
+
+def _why_stale(batch: Batch, entry: Entry, overview: Overview) -> str:
+    """An input that has been archived or deleted since does not undo its result."""
+    then = json.loads(overview.attributes.get(STAMPS, "{}"))
+    if overview.settings != batch.settings or entry.catalogue not in then:
+        return "its result was made under another plan."
+    changed = any(now and now != then[path] for path, now in stamps_of(then).items())
+    return "it has changed since its result was made." if changed else ""

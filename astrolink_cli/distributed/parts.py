@@ -1,0 +1,104 @@
+"""A catalogue held by the workers, as ranges of rows that each has read for itself."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.catalogue.features import make_recipe
+from astrolink_cli.catalogue.formats import open_table
+from astrolink_cli.catalogue.selection import Selection, select
+from astrolink_cli.catalogue.table import Table, join_rows
+from astrolink_cli.distributed.workers import Workers
+from astrolink_cli.errors import InputError
+from astrolink_cli.settings import Settings
+from astrolink_cli.threads import take
+
+ROWS_A_TASK = 1_500_000
+
+
+def task_count(rows: int, workers: Workers) -> int:
+    """A whole number of turns for every worker."""
+    return len(workers) * max(1, -(-rows // (ROWS_A_TASK * len(workers))))
+
+
+class Parts:
+    def __init__(self, workers: Workers, table: Table, settings: Settings) -> None:
+        self._workers, count = workers, min(task_count(table.rows, workers), max(table.rows, 1))
+        self._edges = np.linspace(0, table.rows, count + 1).astype(int).tolist()
+        read = partial(_read, Path(table.origin).absolute(), table.rows, settings)
+        self.futures = [
+            workers.submit(slot, partial(read, *rows))
+            for slot, rows in enumerate(itertools.pairwise(self._edges))
+        ]
+        sizes, gaps, features = zip(*self.map(_outline), strict=True)
+        self.starts = np.cumsum([0, *sizes]).tolist()  # among the rows that are kept
+        self.kept, self.features, self.gaps = self.starts[-1], features[0], Counter[str]()
+        for own in gaps:
+            self.gaps.update(own)
+
+    def map(self, work: Callable[[Selection], Any]) -> Any:
+        return self._workers.fetch(self._workers.each(work, self.futures))
+
+    def map_values(self, work: Callable[[Floats], Any]) -> list[Any]:
+        return list(self.map(partial(_on_values, work)))
+
+    def column(self, work: Callable[[Selection], Array]) -> Floats:
+        """One number for each row that is kept."""
+        joined = np.empty(self.kept)
+        for start, values in zip(self.starts, self.map(work), strict=False):
+            joined[start : start + len(values)] = values
+        return joined
+
+    def input_rows(self, order: Ints) -> Ints:
+        if self.kept == self._edges[-1]:
+            return order.astype(np.int64)
+        parts = zip(self._edges, self.map(attrgetter("input_rows")), strict=False)
+        return take(np.concatenate([first + rows for first, rows in parts]), order)
+
+    def carried(self) -> dict[str, Array]:
+        parts = list(self.map(attrgetter("carried")))
+        return {name: join_rows([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+
+class Columns(Sequence[Floats]):
+    """Each feature is fetched when it is asked for, so the client holds one at a time."""
+
+    def __init__(self, parts: Parts, order: Ints | None = None) -> None:
+        self._parts, self._order = parts, order
+
+    def __len__(self) -> int:
+        return len(self._parts.features)
+
+    def __getitem__(self, index: Any) -> Any:
+        column = self._parts.column(partial(_feature, range(len(self))[index]))
+        return column if self._order is None else take(column, self._order)
+
+
+def _read(path: Path, rows: int, settings: Settings, start: int, stop: int) -> Selection:
+    try:
+        table = open_table(path, settings.table)
+    except InputError as error:
+        raise InputError(f"on a Dask worker: {error} Every worker must see this path.") from None
+    if table.rows != rows:
+        raise InputError(f"a Dask worker sees another file as {path}. Use a shared file system.")
+    recipe = make_recipe(table, settings)
+    return select(recipe, *recipe.read(slice(start, stop)), first=start)
+
+
+def _outline(part: Selection) -> tuple[Any, ...]:
+    return part.values.shape[1], part.gaps, part.features
+
+
+def _on_values(work: Callable[[Floats], Any], part: Selection) -> Any:
+    return work(part.values)
+
+
+def _feature(index: int, part: Selection) -> Floats:
+    return part.values[index]
