@@ -3,6 +3,7 @@ import socket
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -104,7 +105,7 @@ def test_a_killed_worker_costs_only_time(step, halo, client):
         return None
 
     threading.Thread(target=kill_when_reached, daemon=True).start()
-    client.write_scheduler_file("scheduler.json")
+    Path("scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     assert_identical(save("halo.fits", halo), ["-f", "x,y,z"], "--scheduler", "scheduler.json")
     assert killed.is_set()
 

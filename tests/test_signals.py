@@ -18,11 +18,10 @@ from pathlib import Path
 import numpy as np
 from astrolink_cli.clustering.forest import find_basins
 from astrolink_cli.output import replacing
-from astrolink_cli.signals import exit_on_signals
+from astrolink_cli.signals import exiting_on_signals
 
-exit_on_signals()
 find_basins(np.array([-1], np.int32))
-with replacing(Path("result.h5")) as partial:
+with exiting_on_signals(), replacing(Path("result.h5")) as partial:
     partial.touch()
     print(flush=True)
     find_basins(np.array([1, 0], np.int32))  # a cycle: this never returns

@@ -163,7 +163,7 @@ def from_objects(values: Array) -> Array:
     if values.dtype != object or values.ndim != 1:
         return values
     cells = np.ma.getdata(values)
-    null = np.ma.getmaskarray(values) | [cell is None for cell in cells]
+    null = np.ma.getmaskarray(values) | np.array([cell is None for cell in cells], bool)
     if not all(isinstance(cell, str | bytes) for cell in cells[~null]):
         return values
     return with_nulls(np.array([decode(cell) for cell in np.where(null, "", cells)], str), null)

@@ -25,7 +25,14 @@ def clustar_nd(points):
     k_link = automatic_k_link(K_DEN, features)
     own, other = np.repeat(np.arange(rows), k_link - 1), neighbours[:, 1:k_link].ravel()
     upward = density[other] > density[own]
-    edges = density[own[upward]], own[upward], other[upward]
+    own, other = own[upward], other[upward]
+    # Groups that no link joins merge at the lowest density.
+    levels = np.append(density[own], np.full(rows, density.min()))
+    edges = (
+        levels,
+        np.append(own, np.arange(rows)),
+        np.append(other, np.full(rows, density.argmax())),
+    )
     return _labels(_overdense_groups(edges, density, k_link), density, neighbours, features)
 
 

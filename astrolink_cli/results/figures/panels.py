@@ -33,7 +33,10 @@ def density(axes: Any, result: Result) -> None:
         start, end = result.clusters[["start", "end"]][row]
         peak = start + result.ordered_density[start:end].argmax()
         x, y = peak / len(result.ordering), result.ordered_density[peak]
-        if all(abs(x - a) > 0.06 or abs(y - b) > 0.07 for a, b in placed):
+        nearby = binned.highest[abs(binned.peak / len(result.ordering) - x) < 0.03]
+        if y >= nearby.max(initial=0) and all(
+            abs(x - a) > 0.06 or abs(y - b) > 0.07 for a, b in placed
+        ):
             placed.append((x, y))
             side = "left" if x < 0.03 else "right" if x > 0.97 else "center"
             axes.text(peak, y + 0.015, result.clusters["id"][row].decode(), ha=side, size=7)
@@ -103,7 +106,7 @@ def _calibrated(axes: Any, result: Result, tested: Any, verdict: Any) -> None:
     for is_core, marker in ((False, "o"), (True, "D")):
         if (kind := clusters["core"] == is_core).any():
             points = clusters["prominence"][kind], clusters["significance"][kind]
-            axes.scatter(*points, 18, colours[kind], marker, label="core" * is_core, **style)
+            axes.scatter(*points, 18, colours[kind], marker=marker, label="core" * is_core, **style)
     label = f"threshold, {verdict.threshold:.2f}"
     axes.axhline(verdict.threshold, color=_INK, ls="--", lw=0.8, label=label)
     axes.set_yscale("symlog", linthresh=5, linscale=1.2)
@@ -113,7 +116,7 @@ def _calibrated(axes: Any, result: Result, tested: Any, verdict: Any) -> None:
     axes.set(
         xlim=(0, None), ylim=(-1, top), xlabel="prominence", ylabel="sigma above calibrated noise"
     )
-    axes.legend(frameon=False, fontsize=7, loc="lower right")
+    axes.legend(fontsize=7, loc="lower right", fancybox=False)
 
 
 def features(axes: Any, result: Result, pair: tuple[int, int | None]) -> None:
