@@ -85,4 +85,4 @@ class _Base:
         clusters = choose_clusters(structure, judge(structure, plan.settings), plan.settings)
         labels[usable[order]] = ordered_labels(clusters, structure.uphill)
         starts, ends = np.array([cluster[:2] for cluster in clusters]).T
-        return labels, np.array(nest(clusters)[1]), np.searchsorted(starts, ends)
+        return labels, np.array(nest(clusters)[1]), np.asarray(np.searchsorted(starts, ends))

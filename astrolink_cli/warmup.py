@@ -14,7 +14,7 @@ from astrolink_cli.journal import log
 from astrolink_cli.kernels.cache import writable_folder
 from astrolink_cli.settings import Settings
 
-_VARIANTS = (
+_VARIANTS: tuple[list[dict[str, object]], ...] = (
     [{}, {"periodic": 100}],
     [{"where": "copy == 0"}, {"where": "copy == 0", "weights": "1 + copy"}, {}],
     [{"extend": True}, {"fof": 0.5}],

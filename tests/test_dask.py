@@ -80,10 +80,12 @@ def test_exactly_the_points_within_reach_are_lent(periods, random):
     radii = random.choice([0.0, 0.01, 0.04], 300)
     gaps = np.abs(coordinates(mine, np.arange(300))[:, None] - coordinates(theirs, np.arange(500)))
     gaps = gaps if periods is None else np.minimum(gaps, periods - gaps)
-    expected = np.flatnonzero(((gaps**2).sum(axis=2) <= radii[:, None]).any(axis=0))
+    squared = (gaps**2).sum(axis=2)
+    reach = np.minimum(radii, np.sort(squared, axis=1)[:, 4])
+    expected = np.flatnonzero((squared <= reach[:, None]).any(axis=0))
     balls = balls_touching(mine, radii, theirs.boxes[0], periods)
     assert 0 < len(balls.squared_radii) < 300
-    assert np.array_equal(points_within(theirs, balls, periods), expected)
+    assert np.array_equal(points_within(theirs, balls, 5, periods), expected)
 
 
 @pytest.mark.parametrize("step", ["deal", "search_radii", "search_with_loans", "reduce"])

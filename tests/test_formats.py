@@ -168,7 +168,8 @@ def test_pickled_columns_are_never_loaded():
 def test_a_votable_that_links_to_its_rows_is_refused():
     stream = '<DATA><BINARY><STREAM href="file:///absent"/></BINARY></DATA>'
     PATH.write_text(
-        f'<VOTABLE><RESOURCE><TABLE><FIELD name="x" datatype="int"/>{stream}</TABLE></RESOURCE></VOTABLE>'
+        f'<VOTABLE><RESOURCE><TABLE><FIELD name="x" datatype="int"/>{stream}'
+        "</TABLE></RESOURCE></VOTABLE>"
     )
     assert "only links to its rows" in failure("columns", PATH)
 

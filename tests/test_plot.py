@@ -20,7 +20,7 @@ HOSTILE = "</script><img src=x onerror=document.title=1>$a_^$"
 _VISIT = """<iframe src="report.html" width="1200" height="900"></iframe><pre></pre><script>
 onload = () => {
   const page = frames[0].document, seen = {}, one = (query) => page.querySelector(query);
-  const column = (n) => [...page.querySelectorAll("tbody tr")].map((row) => row.cells[n].textContent);
+  const column = (n) => [...page.querySelectorAll("tbody tr")].map((r) => r.cells[n].textContent);
   const pictures = () => [...page.querySelectorAll("canvas")].map((canvas) => canvas.toDataURL());
   Object.assign(seen, { ids: column(0), text: page.body.innerText, images: page.images.length });
   page.querySelectorAll("th")[1].click();

@@ -29,7 +29,8 @@ def cells(change):
 
 
 def vizier(mark):
-    head = "#\n#   VizieR\n\n#Column\tx\t(F8.4)\n\nsource_id,x,y,z,blob\n ,kpc,,km/s, \n---,----,----,----,-\n"
+    head = "#\n#   VizieR\n\n#Column\tx\t(F8.4)\n\nsource_id,x,y,z,blob\n"
+    head += " ,kpc,,km/s, \n---,----,----,----,-\n"
     return lambda text: (head + text.split("\n", 1)[1] + "\n").replace(",", mark)
 
 

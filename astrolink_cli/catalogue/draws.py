@@ -99,8 +99,9 @@ def _conversion(recipe: Recipe, value: Expression, error: Expression) -> float:
         return float(units.Unit(given).to(wanted))
     except ValueError:
         raise InputError(
-            f"{recipe.table.origin}: the error {error.text!r} is in {given}, which does not convert to "
-            f"the {wanted} of {value.text!r}. Convert it in an expression, as '{error.text}*1'."
+            f"{recipe.table.origin}: the error {error.text!r} is in {given}, which does not "
+            f"convert to the {wanted} of {value.text!r}. Convert it in an expression, as "
+            f"'{error.text}*1'."
         ) from None
 
 

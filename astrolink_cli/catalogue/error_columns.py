@@ -72,7 +72,7 @@ def _error(text: str, table: Table) -> Expression | float:
 
 
 def _one_for_each_feature(recipe: Recipe, entries: list[str]) -> dict[str, Expression | float]:
-    table, errors = recipe.table, []
+    table, errors = recipe.table, list[Expression | float]()
     for entry in entries:
         errors += parse_features(entry, table) if table.find(entry) else [_error(entry, table)]
     if len(errors) != len(recipe.expressions):

@@ -1,6 +1,6 @@
 """Arithmetic and filters over columns: a syntax tree checked against a whitelist, never run.
 
-A truth value is 1, 0 or NaN (unknown), so a row with a null passes neither `x > 0` nor its opposite.
+A truth value is 1, 0 or NaN (unknown), so a null passes neither `x > 0` nor its opposite.
 """
 
 import ast

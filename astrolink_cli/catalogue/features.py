@@ -224,5 +224,6 @@ def _not_numbers(table: Table, name: str, values: Array) -> InputError:
             "separator? Save the file with decimal points and no separators."
         )
     return InputError(
-        f"{table.origin}, {table.place_of(stray)}: {cell!r} in column {name!r} is not a number. {advice}"
+        f"{table.origin}, {table.place_of(stray)}: {cell!r} in column {name!r} is not a number. "
+        + advice
     )

@@ -1,4 +1,4 @@
-"""FITS tables. Astropy reads the headers; rows stream past in blocks, keeping only what is asked."""
+"""FITS tables. Astropy reads the headers; rows stream past, and we keep only what is asked."""
 
 import warnings
 from collections import Counter

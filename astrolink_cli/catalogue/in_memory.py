@@ -31,7 +31,7 @@ def table_of(data: Any, settings: dict[str, Any]) -> tuple[Table, dict[str, Any]
             _quoted(names[f]) if f in names and str(f) not in table.columns else f for f in features
         ]
     for key in _COLUMN_SETTINGS:
-        if np.ndim(settings.get(key)):
+        if np.ndim(settings.get(key, 0)):
             settings[key] = table.attach(key, _from_series(settings[key]))
     return table, settings
 
@@ -54,8 +54,8 @@ def _as_table(data: Any) -> MemoryTable:
         )
     elif isinstance(data, Mapping):
         columns = {str(name): _from_series(values) for name, values in data.items()}
-    elif names := getattr(getattr(data, "dtype", None), "names", None):
-        columns = {name: data[name] for name in names}
+    elif fields := getattr(getattr(data, "dtype", None), "names", None):
+        columns = {name: data[name] for name in fields}
     else:
         columns = _array_columns(data)
     return MemoryTable(_ORIGIN, "", columns, {})

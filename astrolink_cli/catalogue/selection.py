@@ -121,7 +121,7 @@ def _inspect(origin: str, feature: Feature, values: Floats) -> list[str]:
         )
     if feature.period and high - low > 1.01 * feature.period:
         warnings.append(
-            f"{name!r} spans {high - low:.4g}, more than its periodic length of {feature.period:g}, "
+            f"{name!r} spans {high - low:.4g}, more than its period of {feature.period:g}, "
             "and is folded into the box. Give --periodic a 0 for each feature that does not wrap."
         )
     return warnings

@@ -42,7 +42,7 @@ def snapshot_tables(source: Source, file: h5py.File, wanted: str | None) -> list
     parts = _parts(source, int(np.ravel(header.get("NumFilesPerSnapshot", 1))[0]))
     for part in parts:
         with reading(part.path), open_hdf5(part) as opened:
-            if not np.array_equal(opened["Header"].attrs.get("Time"), header.get("Time")):
+            if not np.array_equal(opened["Header"].attrs.get("Time", 0), header.get("Time", 0)):
                 raise InputError(
                     f"{part.path} is from another time than {source.path}. Replace it."
                 )

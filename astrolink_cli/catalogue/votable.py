@@ -39,7 +39,7 @@ def votable_tables(source: Source, wanted: str | None) -> list[Table]:
 
 
 def _links_elsewhere(file: IO[bytes]) -> bool:
-    links = []
+    links: list[str] = []
 
     def note(tag: str, attributes: dict[str, str]) -> None:
         if tag.rpartition(":")[2] == "STREAM":

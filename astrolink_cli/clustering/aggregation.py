@@ -65,7 +65,7 @@ def aggregate(
     largest = islands[is_largest]
     pairs = np.column_stack([largest[home], islands])[~is_largest]
     merge_in_turn(lists, merges, steps, pairs, ranked.levels)
-    merges = Merges(*(column[: steps + len(pairs)] for column in merges))
+    merges = Merges._make(column[: steps + len(pairs)] for column in merges)
     starts = np.zeros(len(lists.leader), np.int32)
     starts[largest] = np.cumsum(lists.size[largest]) - lists.size[largest]
     place_lists(merges, starts)

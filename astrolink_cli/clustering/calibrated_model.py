@@ -95,7 +95,7 @@ def gap_warnings(evidence: Evidence, k_den: int) -> list[str]:
     if expected < 0.01:
         return []
     return [
-        f"gaps cut {cut_lines.sum():,} stream-like groups off from the rest, and at k_den = {k_den} "
+        f"gaps cut {cut_lines.sum():,} stream-like groups off, and at k_den = {k_den} "
         f"chance alone makes about {expected:.2g} such gaps. They may be false: raise --k-den."
     ]
 

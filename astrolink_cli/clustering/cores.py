@@ -48,7 +48,7 @@ def find_knee(density: Floats, k_den: int, units: float) -> Knee | None:
 def core_bounds(
     knee: Knee, density: Floats, start: int, end: int, groups: Array
 ) -> tuple[int, int] | None:
-    """The rows around the peak of `start:end` that are denser than the knee, if they are one peak."""
+    """The rows of `start:end` that are denser than the knee, if they are one peak."""
     peak = start + int(np.argmax(density[start:end]))
     holders = groups[(groups["split"] <= peak) & (peak < groups["end"])]
     first = int(holders["split"][holders["saddle"] < knee.level].max(initial=start))

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.arrays import Array, Floats, Ints, int64
 from astrolink_cli.clustering.density import Field
 from astrolink_cli.clustering.sites import Sites
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.neighbours.distances import between
-from astrolink_cli.threads import each_chunk
+from astrolink_cli.threads import each_chunk, take
 
 _CHUNK_SITES = 1 << 14
 _RECENT_PAIRS = 1 << 13
@@ -24,6 +24,9 @@ class Edges(NamedTuple):
     low: Ints  # the less dense end
     high: Ints
     squared_length: Floats
+
+    def picked(self, indices: Ints) -> "Edges":
+        return Edges._make(take(column, indices) for column in self)
 
 
 class Forest(NamedTuple):
@@ -49,7 +52,7 @@ def find_forest(sites: Sites, field: Field) -> Forest:
         edges = Edges(np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most))
         recent = np.full((_RECENT_PAIRS, 2), -1, np.int64)
         count = _saddles(graph, sites.tree.leaves, sites.periods, basin, start, stop, recent, edges)
-        return Edges(*(column[:count].copy() for column in edges))
+        return edges.picked(np.arange(count))
 
     return Forest(uphill, basin, join_edges(each_chunk(saddles_of, len(sites), _CHUNK_SITES)))
 
@@ -111,8 +114,8 @@ def _saddles(
     count = 0
     for site in range(start, stop):
         for slot in range(graph.links.shape[1]):
-            other = np.int64(graph.links[site, slot])
-            here, there = np.int64(basin[site]), np.int64(basin[np.uint32(other)])
+            other = int64(graph.links[site, slot])
+            here, there = int64(basin[site]), int64(basin[np.uint32(other)])
             if here == there:
                 continue
             low, high = (other, site) if _denser(graph, site, other) else (site, other)

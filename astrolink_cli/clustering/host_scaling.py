@@ -58,7 +58,7 @@ def fit_hosts(whole: Scaling, values: Floats, hosts: Hosts, mode: str) -> HostSc
     features, host, boxes = whole.features, hosts.numbers, box_lengths(whole.features)
     points = embed(features, values)
     origin, spans_box = np.zeros((len(points), len(hosts.sizes))), np.zeros(len(hosts.sizes), bool)
-    for axis in np.flatnonzero(boxes):
+    for axis in np.flatnonzero(boxes).tolist():
         origin[axis], too_wide = _gap_in_box(points[axis], boxes[axis], hosts)
         spans_box |= too_wide
     for axis, box in enumerate(boxes):

@@ -11,7 +11,7 @@ from astrolink_cli.threads import each_chunk, sort_in_place, take
 def densest_first(log_density: Floats, ties: Array) -> Ints:
     """Sort sites. One integer holds a coarse density and the index: far faster than argsort."""
     index_bits = max(len(ties).bit_length(), 12)
-    top, span = log_density.max(), np.ptp(log_density)
+    top, span = log_density.max(), float(np.ptp(log_density))
     steps = 2.0 ** (62 - index_bits) / max(span, 1e-100)
     keys = np.empty(len(ties), np.int64)
 
@@ -41,7 +41,7 @@ def highest_first(edges: Edges, rank: Ints, ties: Array) -> Edges:
     keys |= np.arange(len(keys))
     sort_in_place(keys)
     keys &= 0xFFFFFFFF
-    ranked = Edges(*(take(column, keys) for column in edges))
+    ranked = edges.picked(keys)
     _shortest_first(ranked, ties)
     return ranked
 

@@ -73,11 +73,11 @@ def sweep(plan: Plan, landscape: Landscape, journal: Journal) -> tuple[Structure
     journal.warn(*doubts.about_copies(profile.counts, plan.settings.k_den))
     with journal.stage("aggregation"):
         tree = aggregate(profile.log_density, ties, profile.counts, forest, host)
+        extend = plan.settings.extend
+        uphill = uphill_positions(tree, profile.counts, forest.uphill) if extend else None
+        del landscape, ties, forest
     with journal.stage("significance"):
-        structure = describe(tree, profile, *plan.kernel, journal)
-        if plan.settings.extend:
-            uphill = uphill_positions(tree, profile.counts, forest.uphill)
-            structure = replace(structure, uphill=uphill)
+        structure = replace(describe(tree, profile, *plan.kernel, journal), uphill=uphill)
     with journal.stage("ordering"):
         return structure, arrange_rows(tree, profile.counts, rows)
 

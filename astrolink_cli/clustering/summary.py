@@ -84,7 +84,7 @@ def _locate(
 
 
 def _on_sphere(longitude: Floats, latitude: Floats, weights: Floats | None, ranges: Ints) -> Floats:
-    """`[(longitude, latitude), cluster, (centre, spread)]`. Spreads are true angles east and north."""
+    """`[(longitude, latitude), cluster, (centre, spread)]`. Spreads are true angles."""
     vectors, found = unit_vectors(longitude, latitude), np.empty((2, len(ranges), 2))
     x, y, z = (_moments(component, weights, ranges)[:, 0] for component in vectors)
     low = -np.pi if longitude.min() < 0 else 0.0

@@ -3,7 +3,8 @@
 Sites are numbered over the whole catalogue, block after block.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,40 +62,31 @@ def request(box: Floats, sites: Sites, radii: Floats) -> Balls:
     return balls_touching(sites.tree, radii, box, sites.periods)
 
 
-def lend(first: int, sites: Sites, balls: Balls) -> Loan:
-    return _loan(first, sites, points_within(sites.tree, balls, sites.periods))
+def lend(k_den: int, first: int, sites: Sites, balls: Balls) -> Loan:
+    return _loan(first, sites, points_within(sites.tree, balls, k_den, sites.periods))
 
 
 def search_with_loans(
     kernel: tuple[int, int, float], first: int, own: Sites, *loans: Loan
 ) -> Searched:
-    parts = [_loan(first, own, np.arange(len(own))), *loans]
-    tree = build_tree(np.concatenate([part.points for part in parts]).T)
-
-    def joined(name: str, dtype: type) -> Array | None:
-        columns = [getattr(part, name) for part in parts]
-        if all(column is None for column in columns):
-            return None
-        filled = (
-            np.ones(len(p.numbers)) if c is None else c for p, c in zip(parts, columns, strict=True)
-        )
-        return np.concatenate(list(filled)).astype(dtype)[tree.source]
-
-    ties, numbers = (
-        fingerprints(tree.leaves, len(tree.source)),
-        np.concatenate([p.numbers for p in parts]),
-    )
+    points, numbers, counts, weights = _joined([_loan(first, own, np.arange(len(own))), *loans])
+    tree = build_tree(points.T)
+    del points
     sites = Sites(
-        tree, own.periods, ties, tree.source, joined("counts", np.int32), joined("weights", float)
+        tree,
+        own.periods,
+        fingerprints(tree.leaves, len(numbers)),
+        tree.source,
+        _at(counts, tree.source),
+        _at(weights, tree.source),
     )
-    del parts
     field = estimate_field(sites, exact_finder(sites, kernel[0]), *kernel)
     position = _inverse(tree.source)
     return Searched(sites, field, numbers[tree.source], position[: len(own)], position[len(own) :])
 
 
-def density_of(first: int, lender: Searched, loan: Loan) -> Floats:
-    return lender.field.log_density[lender.own[loan.numbers - first]]
+def density_of(first: int, lender: Searched, numbers: Ints) -> Floats:
+    return lender.field.log_density[lender.own[numbers - first]]
 
 
 def reduce(block: Searched, *borrowed_densities: Floats) -> Reduced:
@@ -108,7 +100,7 @@ def reduce(block: Searched, *borrowed_densities: Floats) -> Reduced:
         saddles, _inverse(densest_first(field.log_density, sites.ties)), sites.ties
     )
     needed = connect(int(basin.max()) + 1, basin[saddles.low], basin[saddles.high])[1]
-    low, high, lengths = (column[needed] for column in saddles)
+    low, high, lengths = saddles.picked(np.flatnonzero(needed))
     return Reduced(
         field.log_density[own],
         field.inverse_dimension[own],
@@ -119,10 +111,31 @@ def reduce(block: Searched, *borrowed_densities: Floats) -> Reduced:
     )
 
 
+def join_columns(columns: Sequence[Array | None], sizes: Sequence[int]) -> Any:
+    """Blocks without copies have no counts or weights. Beside others, theirs are ones."""
+    present = next((column for column in columns if column is not None), None)
+    if present is None:
+        return None
+    filled = zip(columns, sizes, strict=True)
+    return np.concatenate([np.ones(n, present.dtype) if c is None else c for c, n in filled])
+
+
+def _joined(loans: list[Loan]) -> Loan:
+    sizes = [len(loan.numbers) for loan in loans]
+    return Loan._make(join_columns(columns, sizes) for columns in zip(*loans, strict=True))
+
+
 def _loan(first: int, sites: Sites, positions: Ints) -> Loan:
-    counts, weights = (None if c is None else c[positions] for c in (sites.counts, sites.weights))
-    numbers = (first + positions).astype(np.int32)
-    return Loan(coordinates(sites.tree, positions), numbers, counts, weights)
+    return Loan(
+        coordinates(sites.tree, positions),
+        (first + positions).astype(np.int32),
+        _at(sites.counts, positions),
+        _at(sites.weights, positions),
+    )
+
+
+def _at(column: Array | None, positions: Ints) -> Array | None:
+    return None if column is None else column[positions]
 
 
 def _inverse(order: Ints) -> Ints:

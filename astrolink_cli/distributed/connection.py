@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import dask
 import distributed
 
 from astrolink_cli.errors import AstroLinkError
@@ -49,6 +50,8 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
 def _start(workers: int, stack: ExitStack) -> Any:
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="astrolink-dask-"))
     ON_EXIT.append(lambda: shutil.rmtree(scratch, ignore_errors=True))
+    # A stolen task drags its whole block to the thief.
+    stack.enter_context(dask.config.set({"distributed.scheduler.work-stealing": False}))
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=max(1, thread_count() // workers),

@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,12 @@ from astrolink_cli.catalogue.features import make_recipe
 from astrolink_cli.catalogue.formats import open_table
 from astrolink_cli.catalogue.selection import Selection, select
 from astrolink_cli.catalogue.table import Table, join_rows
-from astrolink_cli.distributed.workers import Workers
+from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.errors import InputError
 from astrolink_cli.settings import Settings
 from astrolink_cli.threads import take
 
-ROWS_A_TASK = 1_500_000
+ROWS_A_TASK = 1_000_000
 
 
 def task_count(rows: int, workers: Workers) -> int:
@@ -32,16 +32,22 @@ class Parts:
     def __init__(self, workers: Workers, table: Table, settings: Settings) -> None:
         self._workers, count = workers, min(task_count(table.rows, workers), max(table.rows, 1))
         self._edges = np.linspace(0, table.rows, count + 1).astype(int).tolist()
-        read = partial(_read, Path(table.origin).absolute(), table.rows, settings)
-        self.futures = [
-            workers.submit(slot, partial(read, *rows))
-            for slot, rows in enumerate(itertools.pairwise(self._edges))
-        ]
+        path = Path(table.origin).absolute()
+        self._read = partial(_read, path, _stamp(path), settings)
         sizes, gaps, features = zip(*self.map(_outline), strict=True)
         self.starts = np.cumsum([0, *sizes]).tolist()  # among the rows that are kept
         self.kept, self.features, self.gaps = self.starts[-1], features[0], Counter[str]()
         for own in gaps:
             self.gaps.update(own)
+
+    @cached_property
+    def futures(self) -> list[Future]:
+        ranges = enumerate(itertools.pairwise(self._edges))
+        return [self._workers.submit(slot, partial(self._read, *rows)) for slot, rows in ranges]
+
+    def release(self) -> None:
+        """Free the workers' memory. The rows are read again when they are next needed."""
+        del self.futures
 
     def map(self, work: Callable[[Selection], Any]) -> Any:
         return self._workers.fetch(self._workers.each(work, self.futures))
@@ -81,13 +87,22 @@ class Columns(Sequence[Floats]):
         return column if self._order is None else take(column, self._order)
 
 
-def _read(path: Path, rows: int, settings: Settings, start: int, stop: int) -> Selection:
+def _stamp(path: Path) -> tuple[int, int]:
+    return path.stat().st_size, int(path.stat().st_mtime)
+
+
+def _read(
+    path: Path, stamp: tuple[int, int], settings: Settings, start: int, stop: int
+) -> Selection:
     try:
         table = open_table(path, settings.table)
     except InputError as error:
         raise InputError(f"on a Dask worker: {error} Every worker must see this path.") from None
-    if table.rows != rows:
-        raise InputError(f"a Dask worker sees another file as {path}. Use a shared file system.")
+    if _stamp(path) != stamp:
+        raise InputError(
+            f"{path} has changed during the run, or a Dask worker sees another file there. "
+            "Run again, from a shared file system."
+        )
     recipe = make_recipe(table, settings)
     return select(recipe, *recipe.read(slice(start, stop)), first=start)
 

@@ -1,6 +1,7 @@
 """The pipeline over Dask. The workers search, and the client sweeps a few numbers a row."""
 
 from functools import partial
+from itertools import starmap
 from operator import attrgetter
 from typing import Any
 
@@ -81,6 +82,7 @@ def run(client: Any, table: Table, settings: Settings) -> Result:
 def _survey(workers: Workers, parts: Parts, plan: Plan, journal: Journal) -> Landscape:
     with journal.stage("tree"):
         blocks = make_blocks(workers, parts, plan.scaling)
+        parts.release()
         sizes, boxes = zip(*workers.fetch(workers.each(_outline, blocks)), strict=True)
         firsts = np.cumsum([0, *sizes]).tolist()
         rows, counts, weights = (
@@ -100,31 +102,25 @@ def _survey(workers: Workers, parts: Parts, plan: Plan, journal: Journal) -> Lan
 def _search(
     workers: Workers, plan: Plan, blocks: list[Future], boxes: tuple[Array, ...], firsts: list[int]
 ) -> list[Future]:
-    submit, numbers = workers.submit, range(len(blocks))
-    radii = workers.each(partial(steps.search_radii, plan.settings.k_den), blocks)
+    submit, k_den = workers.submit, plan.settings.k_den
+    radii = workers.each(partial(steps.search_radii, k_den), blocks)
+    searched, lent = [], []
+    for a, block in enumerate(blocks):
+        loans = {}
+        for b in sorted(set(range(len(blocks))) - {a}):
+            balls = submit(a, partial(steps.request, boxes[b]), block, radii[a])
+            loans[b] = submit(b, partial(steps.lend, k_den, firsts[b]), blocks[b], balls)
+        search = partial(steps.search_with_loans, plan.kernel, firsts[a])
+        searched.append(submit(a, search, block, *loans.values()))
+        lent.append({b: submit(b, attrgetter("numbers"), loan) for b, loan in loans.items()})
 
-    def borrow(a: int, b: int) -> Future:
-        balls = submit(a, partial(steps.request, boxes[b]), blocks[a], radii[a])
-        return submit(b, partial(steps.lend, firsts[b]), blocks[b], balls)
+    def density(b: int, numbers: Future) -> Future:
+        return submit(b, partial(steps.density_of, firsts[b]), searched[b], numbers)
 
-    loans = [{b: borrow(a, b) for b in numbers if b != a} for a in numbers]
-    searched = [
-        submit(
-            a,
-            partial(steps.search_with_loans, plan.kernel, firsts[a]),
-            blocks[a],
-            *loans[a].values(),
-        )
-        for a in numbers
+    return [
+        submit(a, steps.reduce, searched[a], *starmap(density, borrowed.items()))
+        for a, borrowed in enumerate(lent)
     ]
-    densities = [
-        [
-            submit(b, partial(steps.density_of, firsts[b]), searched[b], loan)
-            for b, loan in own.items()
-        ]
-        for own in loans
-    ]
-    return [submit(a, steps.reduce, searched[a], *densities[a]) for a in numbers]
 
 
 def _outline(sites: Sites) -> tuple[int, Array]:
@@ -132,10 +128,4 @@ def _outline(sites: Sites) -> tuple[int, Array]:
 
 
 def _gather(workers: Workers, holders: list[Future], name: str, sizes: tuple[int, ...]) -> Any:
-    """One array from every block. Where only some have it, the others count as ones."""
-    columns = list(workers.fetch(workers.each(attrgetter(name), holders)))
-    present = next((column for column in columns if column is not None), None)
-    if present is None:
-        return None
-    filled = zip(columns, sizes, strict=True)
-    return np.concatenate([np.ones(n, present.dtype) if c is None else c for c, n in filled])
+    return steps.join_columns(list(workers.fetch(workers.each(attrgetter(name), holders))), sizes)

@@ -102,7 +102,7 @@ def match_hierarchies(
     return match, best
 
 
-def _overlaps(labels: Ints, parents: Ints, other: Ints, count: int) -> tuple[Ints, Ints, Floats]:
+def _overlaps(labels: Ints, parents: Ints, other: Ints, count: int) -> tuple[Ints, Ints, Array]:
     """How many rows each cluster but the root, with its subclusters, shares with each group."""
     pairs = labels[labels > 0].astype(np.int64) * count + other[labels > 0]
     pairs, shared = np.unique(pairs, return_counts=True)
@@ -111,7 +111,7 @@ def _overlaps(labels: Ints, parents: Ints, other: Ints, count: int) -> tuple[Int
 
 def _with_ancestors(
     cluster: Ints, parents: Ints, group: Ints, count: int, shared: Array
-) -> tuple[Ints, Ints, Floats]:
+) -> tuple[Ints, Ints, Array]:
     pairs, amounts = [np.empty(0, np.int64)], [np.empty(0)]
     while (inside := cluster > 0).any():
         cluster, group, shared = cluster[inside], group[inside], shared[inside]

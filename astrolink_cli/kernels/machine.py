@@ -7,7 +7,7 @@ import llvmlite.binding as llvm
 
 ENTRY_SYMBOL = "astrolink_kernel"
 
-_engines = []  # each owns the memory of its code, so it must outlive every call
+_engines: list[llvm.ExecutionEngine] = []  # each owns its code, so it must outlive every call
 
 
 @functools.cache

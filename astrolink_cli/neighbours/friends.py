@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.kernels.lanes import at_most, lowest_bit
 from astrolink_cli.neighbours.distances import leaf_to_box, point_to_leaf
@@ -56,7 +56,7 @@ def _link(
         while depth:
             depth -= 1
             node = stack[depth]
-            first, end = np.int64(tree.spans[node, 0]), np.int64(tree.spans[node, 1])
+            first, end = int64(tree.spans[node, 0]), int64(tree.spans[node, 1])
             if first >= high or end <= low:
                 continue
             united = low <= first and end <= high and _is_united(tree, node, sets)

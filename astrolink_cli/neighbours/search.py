@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.arrays import Array, Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.kernels.lanes import (
     NARROW,
@@ -108,7 +108,7 @@ def _walk(tree: Tree, home: int, k: int, periods: Floats | None, scratch: _Scrat
             scratch.best[query, lane] = _NO_KEY
     home_node, depth = 0, 0
     while tree.right[home_node]:
-        left, right = home_node + 1, np.int64(tree.right[home_node])
+        left, right = home_node + 1, int64(tree.right[home_node])
         home_node, stack[depth] = (left, right) if home < tree.spans[right, 0] else (right, left)
         depth += 1
     stack[depth] = home_node
@@ -121,7 +121,7 @@ def _walk(tree: Tree, home: int, k: int, periods: Floats | None, scratch: _Scrat
         interested = at_most(distances, load_wide(scratch.radii, 0)) & queries
         if not interested:
             continue
-        left, right = node + 1, np.int64(tree.right[node])
+        left, right = node + 1, int64(tree.right[node])
         if right:
             axis = tree.axis[node]
             centre = tree.boxes[home_node, axis, 0] + tree.boxes[home_node, axis, 1]
@@ -129,7 +129,7 @@ def _walk(tree: Tree, home: int, k: int, periods: Floats | None, scratch: _Scrat
             stack[depth], stack[depth + 1] = (right, left) if left_first else (left, right)
             depth += 2
         else:
-            _scan(tree, home, interested, np.int64(tree.spans[node, 0]), k, periods, scratch)
+            _scan(tree, home, interested, int64(tree.spans[node, 0]), k, periods, scratch)
 
 
 @helper
@@ -203,7 +203,7 @@ def _search_alone(
             stack[depth], stack[depth + 1] = tree.right[node], node + 1
             depth += 2
             continue
-        leaf = np.int64(tree.spans[node, 0])
+        leaf = int64(tree.spans[node, 0])
         distances = point_to_leaf(tree.leaves, position, leaf, periods)
         hits = at_most(distances, radius) & occupied(tree, leaf)
         while hits:

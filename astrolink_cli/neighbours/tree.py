@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.kernels.lanes import (
     WIDE,
@@ -115,7 +115,7 @@ def _grow(tree: Tree, root: int, whole_subtree: bool, values: Floats, stack: Int
     while depth:
         depth -= 1
         node = stack[depth]
-        first, end = np.int64(tree.spans[node, 0]), np.int64(tree.spans[node, 1])
+        first, end = int64(tree.spans[node, 0]), int64(tree.spans[node, 1])
         axis = _fit_box(tree, node, first, end)
         if end - first == 1:
             continue

@@ -47,7 +47,7 @@ def _make_ascii_compatible(source: Source) -> None:
             raise InputError(f"{source.path} is {what}.")
     if encoding := _wide_encoding(head):
         with source.open() as file:
-            source.replace(codecs.EncodedFile(file, "utf-8", encoding))  # type: ignore[arg-type]
+            source.replace(codecs.EncodedFile(file, "utf-8", encoding))
     if b"\0" in source.head(4096):
         raise InputError(
             f"{source.path} is in no format that can be read. "

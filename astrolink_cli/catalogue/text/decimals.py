@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.arrays import Array, Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
 
 EMPTY, WHOLE, PADDED_WHOLE, REAL, OTHER = range(5)
@@ -74,7 +74,7 @@ def _sign(data: Array, position: int) -> tuple[int, int]:
 @helper
 def _digits(data: Array, position: int, end: int, value: int) -> tuple[int, int]:
     while position < end and value <= _ROOM_FOR_A_DIGIT:
-        digit = np.int64(data[np.uint64(position)]) - _ZERO
+        digit = int64(data[np.uint64(position)]) - _ZERO
         if not 0 <= digit <= 9:
             break
         value, position = 10 * value + digit, position + 1

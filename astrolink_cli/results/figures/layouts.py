@@ -61,7 +61,7 @@ def _indices(result: Result, names: tuple[str, ...]) -> list[int]:
 def _overview(figure: Figure, result: Result, chosen: list[int]) -> None:
     levels = min(0.25 + 0.17 * depths(result.clusters).max(), 1.5)
     figure.set_size_inches(_WIDTH, 6.0 + levels)
-    top, bottom = figure.subfigures(2, height_ratios=[3.0 + levels, 3.0])
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[3.0 + levels, 3.0]).flat
     above, below = top.subplots(2, sharex=True, height_ratios=[2.4, levels])
     panels.density(above, result)
     panels.hierarchy(below, result)
@@ -85,7 +85,8 @@ def _pairs(chosen: list[int]) -> list[tuple[int, int | None]]:
 
 def _corner(figure: Figure, result: Result, chosen: list[int]) -> None:
     side = max(len(chosen) - 1, 1)
-    figure.set_size_inches(2 * [min(2.2 + 2.2 * side, 11)])
+    inches = min(2.2 + 2.2 * side, 11)
+    figure.set_size_inches(inches, inches)
     if len(chosen) == 1:
         panels.features(figure.subplots(), result, (chosen[0], None))
     grid = figure.add_gridspec(side, side)

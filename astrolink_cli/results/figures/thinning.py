@@ -65,7 +65,7 @@ def sample(result: Result, most: int) -> Ints:
 
 
 def feature_at(result: Result, index: int, positions: Ints) -> Floats:
-    """A longitude is turned about the catalogue's centre, so a field on the seam is in one piece."""
+    """A longitude is turned about the catalogue's centre, so a field on the seam is whole."""
     feature, values = result._rows.features[index], result._rows.values[index][positions]
     if feature.sky != "longitude":
         return values
