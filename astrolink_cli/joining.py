@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from astrolink_cli import same_rows
+from astrolink_cli.arrays import Array
 from astrolink_cli.catalogue.formats import open_again
-from astrolink_cli.catalogue.table import UNREADABLE
-from astrolink_cli.errors import listing
+from astrolink_cli.catalogue.table import RaggedColumnError, Table
 from astrolink_cli.journal import log
 from astrolink_cli.results.result import Result
 from astrolink_cli.results.tables import Sheet
@@ -17,12 +17,8 @@ def join(labelled: Sheet, result: Result, path: Path, wanted: str | None) -> She
     same_rows.check_count(result, table)
     same_rows.check_features(result, table)
     same_rows.check_ids(result, table)
-    if unreadable := [c.name for c in table.columns.values() if c.dtype == UNREADABLE]:
-        log.warning("%s: ragged or pickled columns are left out: %s", path, listing(unreadable))
-    masks = {f"{name}.mask" for name in table.columns}
-    names = [name for name in table.columns if name not in (*unreadable, *masks)]
-    ids = [table.require(result.settings.id)] if result.settings.id in table.columns else []
-    columns, sheet = table.read(names, labels=ids), Sheet()
+    columns, sheet = _readable_columns(table), Sheet()
+    names = [name for name in table.columns if name in columns]
     for name in names:
         sheet.add(name, columns.pop(name)[labelled.columns["row"]], table.columns[name].unit)
     taken = {name.lower() for name in names}  # FITS does not tell case apart
@@ -32,3 +28,14 @@ def join(labelled: Sheet, result: Result, path: Path, wanted: str | None) -> She
                 name = f"astrolink_{name}"
             sheet.add(name, values)
     return sheet
+
+
+def _readable_columns(table: Table) -> dict[str, Array]:
+    masks = {f"{name}.mask" for name in table.columns}
+    names = [name for name in table.columns if name not in masks]
+    while True:
+        try:
+            return table.read(names, labels=names)
+        except RaggedColumnError as error:
+            names.remove(error.args[1])
+            log.warning("%s: the ragged or pickled column %r is left out.", *error.args)

@@ -8,10 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from astrolink_cli import pipeline
+from astrolink_cli.arrays import Floats
 from astrolink_cli.catalogue.formats import open_table
 from astrolink_cli.errors import OutputError
 from astrolink_cli.journal import log
 from astrolink_cli.kernels.cache import writable_folder
+from astrolink_cli.neighbours.approximate import refine
+from astrolink_cli.neighbours.boundary import balls_touching, points_within
+from astrolink_cli.neighbours.tree import build_tree
 from astrolink_cli.settings import Settings
 
 _VARIANTS: tuple[list[dict[str, object]], ...] = (
@@ -39,7 +43,17 @@ def fill_cache() -> Path:
                 pipeline.run(open_table(path), settings)
     finally:
         log.removeFilter(_not_a_warning)
+    _call_other_kernels(points)
     return folder
+
+
+def _call_other_kernels(points: Floats) -> None:
+    """Those of Dask workers, and of the approximate search."""
+    tree, ties = build_tree(points.T), np.arange(len(points), dtype=np.uint64)
+    for periods in (None, np.full(3, 100.0)):
+        balls = balls_touching(tree, np.ones(len(points)), tree.boxes[0], periods)
+        points_within(tree, balls, 3, periods)
+    refine(tree, ties, np.zeros((len(points), 1), np.int32), 1, 0, 1)
 
 
 def _not_a_warning(record: logging.LogRecord) -> bool:

@@ -2,6 +2,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet
 import pytest
 
 from astrolink_cli import find_clusters, load
@@ -82,3 +83,25 @@ def test_another_catalogue_is_refused(change, words, result, three_blobs):
     )
     assert "not the catalogue that was clustered" in message
     assert words in message
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_join_takes_the_columns_that_arrow_writes(ending, three_blobs):
+    others = {
+        "code": [None, "007"] * 300,
+        "half": np.ones(600, np.float16),
+        "kind": pyarrow.array(["a", "b"] * 300).dictionary_encode(),
+        "when": np.arange(600).astype("datetime64[s]"),
+        "ragged": [[1.0], [2.0, 3.0]] * 300,
+    }
+    pyarrow.parquet.write_table(pyarrow.table(three_blobs | others), "field.parquet")
+    astrolink("run", "field.parquet", "-f", "x,y,z")
+    found, _ = exported("field.astrolink.h5", ending, "--join", "field.parquet")
+    assert others.keys() - found.keys() == {"ragged"}
+    assert (found["kind"][1], found["half"][1]) == ("b", 1)
+
+
+def test_join_keeps_leading_zeros(three_blobs):
+    path = save("field.csv", three_blobs | {"plate": np.resize(["007", "120"], 600)})
+    astrolink("run", path, "-f", "x,y,z")
+    assert exported("field.astrolink.h5", "fits", "--join", path)[0]["plate"][0] == "007"

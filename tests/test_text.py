@@ -216,3 +216,12 @@ def test_the_sniffer_reads_or_explains(content):
         return
     assert "table.dat" in message
     assert not isinstance(cause, IndexError | KeyError | TypeError | AttributeError)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#VALUE!", "#NAME?"])
+@pytest.mark.parametrize("line", [2, 31])
+def test_a_spreadsheets_error_is_a_row_and_not_a_comment(cell, line):
+    lines = ["x,y", *(f"{n}.5,{n * n}" for n in range(40))]
+    lines[line - 1] = f"{cell},3"
+    Path("sheet.csv").write_text("\n".join(lines))
+    assert f"line {line}: {cell!r}" in failure("run", "sheet.csv", "-f", "x,y")

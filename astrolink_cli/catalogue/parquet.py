@@ -8,8 +8,15 @@ import numpy as np
 from astrolink_cli.arrays import Array
 from astrolink_cli.catalogue.astropy_header import units_in
 from astrolink_cli.catalogue.source import Source, reading
-from astrolink_cli.catalogue.table import UNREADABLE, Column, Table, from_objects, with_nulls
-from astrolink_cli.errors import InputError, import_extra
+from astrolink_cli.catalogue.table import (
+    UNREADABLE,
+    Column,
+    RaggedColumnError,
+    Table,
+    from_objects,
+    with_nulls,
+)
+from astrolink_cli.errors import import_extra
 
 
 class ParquetTable(Table):
@@ -54,9 +61,7 @@ class ParquetTable(Table):
         width = (*self.columns[name].shape, 1)[0]
         present = array.is_valid().to_numpy(zero_copy_only=False)
         if np.any(array.value_lengths().to_numpy(zero_copy_only=False)[present] != width):
-            raise InputError(
-                f"{self.origin}: column {name!r} holds lists of varying length. Choose another."
-            )
+            raise RaggedColumnError(self.origin, name)
         values = self._to_numpy(array.flatten()).reshape(-1, width)
         cells = np.ma.masked_all((len(array), width), values.dtype)
         cells[present] = values

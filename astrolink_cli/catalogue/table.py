@@ -16,6 +16,17 @@ ALL_ROWS = slice(None)
 UNREADABLE = "unreadable"  # the type of a ragged or pickled column
 
 
+class RaggedColumnError(InputError):
+    """In some formats this shows only when the column is read."""
+
+    def __str__(self) -> str:
+        origin, name = self.args
+        return (
+            f"{origin}: column {name!r} holds arrays of varying length or pickled objects, which "
+            "cannot be read. Choose another, or save it as a plain column."
+        )
+
+
 @dataclass(frozen=True)
 class Column:
     name: str
@@ -67,10 +78,7 @@ class Table(ABC):
         names = list(dict.fromkeys(names))
         for name in names:
             if self.columns[name].dtype == UNREADABLE:
-                raise InputError(
-                    f"{self.origin}: column {name!r} holds arrays of varying length or pickled "
-                    "objects, which cannot be read. Choose another, or save it as a plain column."
-                )
+                raise RaggedColumnError(self.origin, name)
         # Astropy may keep the mask of a column beside it.
         masks = {name: f"{name}.mask" for name in names if f"{name}.mask" in self.columns}
         found = self._read(list(dict.fromkeys([*names, *masks.values()])), rows, labels)

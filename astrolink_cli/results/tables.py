@@ -31,13 +31,16 @@ class Sheet:
         return len(next(iter(self.columns.values())))
 
     def add(self, name: str, values: Array, unit: str = "") -> None:
-        self.columns[name], self.units[name] = values, unit
+        is_half = values.dtype == np.float16  # few formats have it
+        self.columns[name], self.units[name] = values.astype("f4") if is_half else values, unit
 
     def flattened(self) -> "Sheet":
-        """With a column for each component of a vector."""
+        """With a column for each component of a vector or a complex number."""
         flat = Sheet()
         for name, values in self.columns.items():
             unit = self.units.get(name, "")
+            if values.dtype.kind == "c":
+                values = np.ma.stack([values.real, values.imag], axis=-1)
             if values.ndim == 1:
                 flat.add(name, values, unit)
             else:

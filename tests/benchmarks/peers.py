@@ -15,12 +15,17 @@ def authors(points, threads=THREADS):
 
     with warnings.catch_warnings(action="ignore"):
         run = AstroLink(np.ascontiguousarray(points), workers=threads, verbose=0)
-        run.run()
+        try:
+            run.run()
+        except ValueError:  # it fails on a catalogue with too few groups: count that as no cluster
+            return None
     return run
 
 
-def authors_labels(run):
+def authors_labels(run, rows=0):
     """Each row's smallest cluster, and each cluster's parent, as our results give them."""
+    if run is None:
+        return np.zeros(rows, int), np.array([-1])
     ordered, parents = np.zeros(len(run.ordering), int), [-1]
     by_nesting = sorted(run.clusters.tolist(), key=lambda bounds: (bounds[0], -bounds[1]))
     for row, (start, end) in enumerate(by_nesting[1:], 1):
@@ -31,10 +36,11 @@ def authors_labels(run):
     return labels, np.array(parents)
 
 
-def authors_at(run, threshold):
-    run.S = threshold
-    run.extract_clusters()
-    return authors_labels(run)
+def authors_at(run, threshold, rows=0):
+    if run is not None:
+        run.S = threshold
+        run.extract_clusters()
+    return authors_labels(run, rows)
 
 
 def hdbscan_labels(points):

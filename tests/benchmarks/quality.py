@@ -34,7 +34,11 @@ def ours(points, **settings):
     return result.labels, result.clusters["parent"]
 
 
-METHODS = [ours, lambda points: peers.authors_labels(peers.authors(points)), peers.hdbscan_labels]
+METHODS = [
+    ours,
+    lambda points: peers.authors_labels(peers.authors(points), len(points)),
+    peers.hdbscan_labels,
+]
 
 
 def noise():
@@ -65,9 +69,9 @@ def injection(sizes=(15, 25, 50, 100, 200, 400), contrasts=(3, 10, 30), runs=40)
     random = np.random.default_rng([SEED, 1])
     fields = [_field(random) for _ in range(400)]
     rate = float(np.mean([len(ours(field)[1]) > 1 for field in fields]))
-    loudest = [np.max(peers.authors(field).groups_sigs[:, 1]) for field in fields]
+    loudest = [np.max(run.groups_sigs[:, 1]) if run else 0 for run in map(peers.authors, fields)]
     threshold = float(np.quantile(loudest, 1 - rate))
-    methods = [ours, lambda points: peers.authors_at(peers.authors(points), threshold)]
+    methods = [ours, lambda points: peers.authors_at(peers.authors(points), threshold, len(points))]
     found = np.zeros((len(contrasts), len(sizes), len(methods)))
     for (i, contrast), (j, size) in itertools.product(enumerate(contrasts), enumerate(sizes)):
         for _ in range(runs):

@@ -33,7 +33,7 @@ def split_rows(data: Array, dialect: Dialect, state: Ints, cells: Cells) -> int:
     while position < len(data) and rows < len(cells.lines):
         cells.lines[rows] = line
         position = _skip_padding(data, position, delimiter)
-        comment = data[position] == HASH and not _spells_missing(data, position)
+        comment = data[position] == HASH and not _is_error_cell(data, position, delimiter)
         column = filled = 0
         while not comment:
             start, end, position, line = _next_cell(data, position, line, delimiter)
@@ -115,6 +115,12 @@ def _ends_line(byte: int) -> bool:
 
 
 @helper
-def _spells_missing(data: Array, position: int) -> bool:
-    """A spreadsheet's #N/A starts a row, and not a comment."""
-    return data[position + 1] == ord("N") and data[position + 2] == ord("/")
+def _is_error_cell(data: Array, position: int, delimiter: int) -> bool:
+    """A spreadsheet's #N/A, #DIV/0! or #NAME? starts a row, and not a comment."""
+    end = position + 1
+    while ord("A") <= data[end] <= ord("Z"):
+        end += 1
+    if data[end] == ord("/"):
+        return end > position + 1 and (data[end + 1] == ord("A") or data[end + 1] == ord("0"))
+    is_marked = end > position + 3 and (data[end] == ord("!") or data[end] == ord("?"))
+    return is_marked and data[end + 1] == delimiter

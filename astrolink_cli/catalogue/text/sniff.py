@@ -12,7 +12,7 @@ from astrolink_cli.errors import InputError
 Rows = dict[int, list[str]]  # cells by line
 
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # a tie goes to the earlier
-_COMMENT = re.compile(r"\s*#(?!N/A)")
+_COMMENT = re.compile(r"\s*#(?![A-Z]+/[A0]|[A-Z]{3,}[!?][\t;|,])")
 _RULE = re.compile(r"[-=\s|;,+]*[-=]{3}[-=\s|;,+]*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _UNIT = re.compile(
