@@ -10,6 +10,8 @@ from astrolink_cli.output import remove_partial_files
 
 ON_EXIT: list[Callable[[], None]] = []  # quick jobs, such as ending child processes
 
+_ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
 
 @contextmanager
 def exiting_on_signals() -> Iterator[None]:
@@ -17,28 +19,44 @@ def exiting_on_signals() -> Iterator[None]:
     reader, writer = os.pipe()
     os.set_blocking(writer, False)
     signal.set_wakeup_fd(writer)
-    ending = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    for number in ending:
+    for number in _ENDING:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, lambda *_: None)
-
+            signal.signal(number, _leave_to_watcher)
     exiting = threading.Lock()
-
-    def watch() -> None:
-        while (number := os.read(reader, 1)[0]) not in ending:
-            pass
-        exiting.acquire(blocking=False)
-        try:
-            for job in ON_EXIT:
-                job()
-            with suppress(OSError):
-                os.write(2, f"\nastrolink: stopped by {signal.Signals(number).name}\n".encode())
-            remove_partial_files()
-        finally:
-            os._exit(128 + number)
-
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=_watch, args=(reader, exiting), daemon=True).start()
     try:
         yield
     finally:  # the clean-up may make the main thread fail, which must not set the exit code
         exiting.acquire()
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """For code that holds the GIL, and so blocks the watcher: a signal just kills the process."""
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [n for n in _ENDING if is_main and signal.getsignal(n) is _leave_to_watcher]
+    for number in ours:
+        signal.signal(number, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, _leave_to_watcher)
+
+
+def _leave_to_watcher(*_: object) -> None:
+    pass
+
+
+def _watch(reader: int, exiting: "threading.Lock") -> None:
+    while (number := os.read(reader, 1)[0]) not in _ENDING:
+        pass
+    exiting.acquire(blocking=False)
+    try:
+        for job in ON_EXIT:
+            job()
+        with suppress(OSError):
+            os.write(2, f"\nastrolink: stopped by {signal.Signals(number).name}\n".encode())
+        remove_partial_files()
+    finally:
+        os._exit(128 + number)

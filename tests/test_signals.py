@@ -28,6 +28,27 @@ with exiting_on_signals(), replacing(Path("result.h5")) as partial:
 """
 
 
+_HOLDING_THE_GIL = """
+import itertools
+from astrolink_cli.signals import exiting_on_signals, unwatched
+
+with exiting_on_signals(), unwatched():
+    print(flush=True)
+    sum(itertools.repeat(0))
+"""
+
+
+def test_a_signal_ends_code_that_holds_the_gil():
+    with subprocess.Popen([sys.executable, "-c", _HOLDING_THE_GIL], stdout=subprocess.PIPE) as run:
+        try:
+            run.stdout.readline()
+            time.sleep(0.2)
+            run.terminate()
+            assert run.wait(30) == -signal.SIGTERM
+        finally:
+            run.kill()
+
+
 def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition():

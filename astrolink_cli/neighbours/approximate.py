@@ -9,6 +9,7 @@ from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.distances import between
 from astrolink_cli.neighbours.search import Neighbours, offer, put_first, search
 from astrolink_cli.neighbours.tree import LEAF, Tree, coordinates
+from astrolink_cli.signals import unwatched
 from astrolink_cli.threads import each
 
 _SPARE_NEIGHBOURS = 10  # a wider graph converges to better recall
@@ -23,7 +24,7 @@ def candidates(tree: Tree, ties: Array, k: int, seed: int) -> Ints:
     points = coordinates(tree, order)
     points -= np.median(points[:1000], axis=0)  # float32 resolves most near the origin
     width = min(k + _SPARE_NEIGHBOURS, len(order) - 1)
-    with warnings.catch_warnings(action="ignore"):
+    with unwatched(), warnings.catch_warnings(action="ignore"):
         # Its random streams follow its threads, so with more than one the answer would too.
         index = NNDescent(points.astype(np.float32), n_neighbors=width, random_state=seed, n_jobs=1)
     found = index.neighbor_graph[0]

@@ -69,28 +69,33 @@ def injection(sizes=(15, 25, 50, 100, 200, 400), contrasts=(3, 10, 30), runs=40)
     random = np.random.default_rng([SEED, 1])
     fields = [_field(random) for _ in range(400)]
     rate = float(np.mean([len(ours(field)[1]) > 1 for field in fields]))
-    loudest = [np.max(run.groups_sigs[:, 1]) if run else 0 for run in map(peers.authors, fields)]
+    theirs = [peers.authors(field) for field in fields]
+    loudest = [np.max(run.groups_sigs[:, 1]) if run else 0 for run in theirs]
     threshold = float(np.quantile(loudest, 1 - rate))
-    methods = [ours, lambda points: peers.authors_at(peers.authors(points), threshold, len(points))]
-    found = np.zeros((len(contrasts), len(sizes), len(methods)))
+    their_rate = np.mean([bool(run) and len(run.clusters) > 1 for run in theirs])
+    found = np.zeros((len(contrasts), len(sizes), 3))
     for (i, contrast), (j, size) in itertools.product(enumerate(contrasts), enumerate(sizes)):
         for _ in range(runs):
             points, truth = inject(_field(random), size, contrast, random)
-            found[i, j] += [best_matches(*m(points), truth).f1[1] > 0.5 for m in methods]
+            run = peers.authors(points)
+            by_default = peers.authors_labels(run, len(points))
+            answers = ours(points), peers.authors_at(run, threshold, len(points)), by_default
+            found[i, j] += [best_matches(*answer, truth).f1[1] > 0.5 for answer in answers]
     found /= runs
-    title = f"Injected clusters found (F1 > 0.5), at {rate:.1%} false alarms (S = {threshold:.2f})"
-    lines = [[c, *found[i].mean(axis=0)] for i, c in enumerate(contrasts)]
-    table(title, ["contrast", *NAMES[:2]], [*lines, ["all", *found.mean(axis=(0, 1))]])
-    _draw_completeness(sizes, contrasts, found)
+    names = [NAMES[0], f"authors', S = {threshold:.1f}", "authors', default S"]
+    lines = [[f"contrast {c}", *found[i].mean(axis=0)] for i, c in enumerate(contrasts)]
+    lines.append(["false alarms", rate, rate, their_rate])
+    table("Share of injected clusters found, at F1 > 0.5", ["", *names], lines)
+    _draw_completeness(sizes, contrasts, found, names)
 
 
-def _draw_completeness(sizes, contrasts, found):
+def _draw_completeness(sizes, contrasts, found, names):
     from matplotlib.figure import Figure
 
     figure = Figure((8, 2.8), layout="constrained")
     panels = figure.subplots(1, len(contrasts), sharey=True)
     for axes, contrast, shares in zip(panels, contrasts, found, strict=True):
-        for name, share, style in zip(NAMES, shares.T, ("o-", "s--"), strict=False):
+        for name, share, style in zip(names, shares.T, ("o-", "s--", "^:"), strict=True):
             axes.plot(sizes, share, style, label=name)
         axes.set(xscale="log", xlabel="rows in the cluster", title=f"contrast {contrast}")
         axes.set_xticks(sizes, map(str, sizes))

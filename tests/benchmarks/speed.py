@@ -5,11 +5,12 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 
 import h5py
 import numpy as np
 
-from astrolink_cli import find_clusters
+from astrolink_cli import find_clusters, pipeline
 from astrolink_cli.catalogue.formats import open_table
 from astrolink_cli.clustering.density import exact_finder
 from astrolink_cli.clustering.sites import find_sites
@@ -134,22 +135,54 @@ def growth():
     table("Growth, in 3 features", _GROWTH, (_growth(n * MILLION, 3) for n in (1, 10)))
 
 
+def plots():
+    path = catalogue_of(points_of("halo", 6, 10 * MILLION), "large")
+    run(path)
+
+    def line(ending):
+        figure = path.with_suffix(ending)
+        (seconds,) = best_seconds(
+            lambda: astrolink("plot", path.with_suffix(".out"), "-o", figure, "--overwrite")
+        )
+        return [ending, seconds, figure.stat().st_size / 1e6]
+
+    table(
+        "Plots of 10M rows in 6 features",
+        ["", "command, s", "MB"],
+        map(line, [".png", ".pdf", ".html"]),
+    )
+
+
 def thirty_million():
     table("30M rows in 3 features, timed once", _GROWTH, [_growth(30 * MILLION, 1)])
 
 
 def stages():
-    """With two threads, Amdahl's law gives the serial share as 2 t2 / t1 - 1."""
-    path, best = catalogue_of(points_of("halo", 6), "large"), {1: {}, 2: {}}
-    for threads in 4 * [1, 2]:
-        run(path, "--threads", threads)
-        for stage, seconds in json.loads(attributes(path)["seconds"]).items():
-            best[threads][stage] = min(seconds, best[threads].get(stage, np.inf))
-    one, two = ({**times, "all": sum(times.values())} for times in best.values())
-    lines = ([k, one[k], two[k], f"{two[k] / two['all']:.0%}", one[k] / two[k]] for k in one)
-    header = ["stage", "1 thread, s", "2 threads, s", "share", "gain"]
-    table("Stages: 1M halo rows, 6 features", header, lines)
-    print(f"\nSerial share: {2 * two['all'] / one['all'] - 1:.0%}")
+    paths, best = {d: catalogue_of(points_of("halo", d), f"halo{d}") for d in (3, 6)}, {}
+    cases = [(6, 1), (6, 2), (3, 2)]
+    for features, threads in 5 * cases:
+        run(paths[features], "--threads", threads)
+        times = json.loads(attributes(paths[features])["seconds"])
+        for stage, seconds in {**times, "all": sum(times.values())}.items():
+            held = best.setdefault(stage, {})
+            held[features, threads] = min(seconds, held.get((features, threads), np.inf))
+    lines = (
+        [stage, t[6, 2], t[6, 1] / t[6, 2], *(f"{t[c] / best['all'][c]:.0%}" for c in cases[1:])]
+        for stage, t in best.items()
+    )
+    header = ["stage", "6 features, s", "gain from 2 threads", "share", "share in 3 features"]
+    table("Stages: 1M halo rows, 2 threads", header, lines)
+    shares = [[d, f"{min(_serial_share(path) for _ in range(5)):.0%}"] for d, path in paths.items()]
+    table("The serial share of one thread's time", ["features", "serial"], shares)
+
+
+def _serial_share(path):
+    """Two threads leave one processor idle for just as long as the work is serial."""
+    wall, busy = time.perf_counter(), time.process_time()
+    with using_threads(2):
+        result = pipeline.run(open_table(path), Settings(features=("points",)))
+        result.save(path.with_suffix(".out"), overwrite=True)
+    return 2 * (time.perf_counter() - wall) / (time.process_time() - busy) - 1
 
 
 def extract():
@@ -244,4 +277,4 @@ def many_features():
 if __name__ == "__main__":
     os.environ.setdefault("OMP_NUM_THREADS", str(peers.THREADS))
     usual = [whole, search, hdbscan, start_up, growth, stages, extract, reading, awkward]
-    main([*usual, processors], on_request=[whole_smooth, thirty_million, many_features])
+    main([*usual, processors], on_request=[whole_smooth, thirty_million, plots, many_features])
