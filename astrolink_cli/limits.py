@@ -1,6 +1,6 @@
 """Checks that a run can work, made before the long stages start."""
 
-from astrolink_cli.catalogue.features import Recipe
+from astrolink_cli.catalogue.recipe import Recipe
 from astrolink_cli.clustering.density import automatic_k_link
 from astrolink_cli.clustering.scaling import Scaling
 from astrolink_cli.clustering.stages import Plan

@@ -5,7 +5,8 @@ from dataclasses import replace
 from astrolink_cli.arrays import Ints
 from astrolink_cli.catalogue.draws import read_uncertain
 from astrolink_cli.catalogue.error_columns import find_error_columns
-from astrolink_cli.catalogue.features import Recipe, make_recipe
+from astrolink_cli.catalogue.features import make_recipe
+from astrolink_cli.catalogue.recipe import Recipe
 from astrolink_cli.catalogue.selection import Selection, review, select
 from astrolink_cli.catalogue.table import Table
 from astrolink_cli.clustering import doubts

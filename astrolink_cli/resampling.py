@@ -7,9 +7,11 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints, with_columns
 from astrolink_cli.catalogue.draws import Uncertain
-from astrolink_cli.clustering.hierarchy import choose_clusters, judge, nest
+from astrolink_cli.clustering.hierarchy import choose_clusters
+from astrolink_cli.clustering.nesting import nest
 from astrolink_cli.clustering.outskirts import ordered_labels
 from astrolink_cli.clustering.stages import Plan, find_structure
+from astrolink_cli.clustering.verdict import judge
 from astrolink_cli.evaluation.scores import match_hierarchies
 from astrolink_cli.journal import Journal, progress
 from astrolink_cli.results.result import Result

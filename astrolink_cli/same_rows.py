@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from astrolink_cli.catalogue.features import compute, make_recipe
+from astrolink_cli.catalogue.features import make_recipe
+from astrolink_cli.catalogue.recipe import compute
 from astrolink_cli.catalogue.table import Table
 from astrolink_cli.errors import AstroLinkError, InputError
 from astrolink_cli.results.result import Result

@@ -68,7 +68,7 @@ class Batch:
             ) from error
         raise InputError(
             f"{path} has format version {plan['format_version']}, newer than this release reads "
-            f"({FORMAT_VERSION}). Upgrade with: pip install --upgrade astrolink-cli"
+            f"({FORMAT_VERSION}). Upgrade astrolink-cli to read it."
         )
 
 

@@ -8,8 +8,9 @@ from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.catalogue import angles
 from astrolink_cli.catalogue.error_columns import ErrorColumns
 from astrolink_cli.catalogue.expressions import Expression
-from astrolink_cli.catalogue.features import Recipe, compute, single
+from astrolink_cli.catalogue.features import single
 from astrolink_cli.catalogue.operations import as_real
+from astrolink_cli.catalogue.recipe import Recipe, compute
 from astrolink_cli.catalogue.table import Table
 from astrolink_cli.errors import InputError, listing
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from astrolink_cli.catalogue.expressions import Expression, parse_features
-from astrolink_cli.catalogue.features import Recipe, single
+from astrolink_cli.catalogue.features import single
+from astrolink_cli.catalogue.recipe import Recipe
 from astrolink_cli.catalogue.table import Table
 from astrolink_cli.catalogue.text.words import respell
 from astrolink_cli.errors import InputError, SettingsError, listing

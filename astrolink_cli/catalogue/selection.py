@@ -9,8 +9,8 @@ import numpy as np
 from astrolink_cli.arrays import Array, Flags, Floats, Ints
 from astrolink_cli.catalogue import angles
 from astrolink_cli.catalogue.expressions import Columns
-from astrolink_cli.catalogue.features import Recipe, compute
 from astrolink_cli.catalogue.operations import as_real
+from astrolink_cli.catalogue.recipe import Recipe, compute
 from astrolink_cli.catalogue.table import Table
 from astrolink_cli.errors import InputError, listing
 from astrolink_cli.geometry import Feature

@@ -1,95 +1,58 @@
-"""A cluster on the field's own peak has no saddle, but it leaves a knee in the ordered density.
+"""What knees add to the hierarchy: a core on a field's own peak, and clusters without fringes."""
 
-For a smooth peak, log-density against the log of the number of denser rows is concave: it falls
-ever faster. Around a core it falls, then flattens on the field, and so sags below its hull.
-"""
-
-import math
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.clustering import calibrated_model
-from astrolink_cli.kernels import helper, kernel
-
-FEWEST_KERNELS = 3  # rows, in units of k_den, that can show a knee
-_SAMPLES_PER_E_FOLD = 40
-_NOISE_HEIGHT = 1.0  # about the tallest peak of noise, in the calibration's units
-_DENSITY_NOISE = 0.12  # of the sorted log-density, in the calibration's units
+from astrolink_cli.arrays import Array, Ints
+from astrolink_cli.clustering.knees import FEWEST_KERNELS, core_bounds, find_knee
+from astrolink_cli.clustering.nesting import Cluster
+from astrolink_cli.clustering.structure import Structure
+from astrolink_cli.settings import Settings
 
 
-class Knee(NamedTuple):
-    rows: int  # denser than the knee
-    level: float
-    strength: float  # the sag, over its uncertainty
-
-    @property
-    def significance(self) -> float:
-        log_chance = -self.strength / calibrated_model.table()["core_scale"]
-        return float(calibrated_model.to_sigma(np.array(log_chance)))
-
-    def is_on_fringe(self, saddle: float, units: float) -> bool:
-        """Whether all between the knee and the saddle is as flat as noise."""
-        return (self.level - saddle) * units < _NOISE_HEIGHT
+def peaked_fields(structure: Structure, settings: Settings) -> Array:
+    """Those in which a core is looked for."""
+    rows = structure.fields["end"] - structure.fields["start"]
+    return structure.fields[
+        settings.finds_cores & (rows >= FEWEST_KERNELS * structure.method.k_den)
+    ]
 
 
-def find_knee(density: Floats, k_den: int, units: float) -> Knee | None:
-    """`units` converts the density to those of the calibration."""
-    if len(density) < FEWEST_KERNELS * k_den:
-        return None
-    ranked, first = np.sort(density), k_den // 2
-    samples = int(_SAMPLES_PER_E_FOLD * math.log(len(density) / first))
-    scratch, strength = np.empty((2, samples), np.int64), np.zeros(1)
-    rows = _strongest_sag(ranked, first, _DENSITY_NOISE / units, scratch[0], scratch[1], strength)
-    return Knee(rows, float(ranked[-rows]), float(strength[0]))
-
-
-def core_bounds(
-    knee: Knee, density: Floats, start: int, end: int, groups: Array
-) -> tuple[int, int] | None:
-    """The rows of `start:end` that are denser than the knee, if they are one peak."""
-    peak = start + int(np.argmax(density[start:end]))
-    holders = groups[(groups["split"] <= peak) & (peak < groups["end"])]
-    first = int(holders["split"][holders["saddle"] < knee.level].max(initial=start))
-    last = peak + int(np.argmax(np.append(density[peak:end], -np.inf) < knee.level))
-    return (first, last) if last - first >= knee.rows / 2 else None
-
-
-@kernel
-def _strongest_sag(
-    ranked: Floats, first: int, noise: float, rows: Ints, hull: Ints, strength: Floats
-) -> int:
-    """Sample the curve evenly in log rows, and return the rows at the knee."""
-    step, corners = math.log(len(ranked) / first) / (len(rows) - 1), 0
-    for sample in range(len(rows)):
-        rows[sample] = np.rint(first * math.exp(step * sample))
-        if sample and rows[sample] == rows[sample - 1]:
+def find_cores(
+    structure: Structure, splits: Ints, threshold: float, settings: Settings
+) -> Iterator[Cluster]:
+    """A field's core lies in the stretch of its ordering before the first smaller cluster."""
+    method, fields = structure.method, peaked_fields(structure, settings)
+    splits = np.append(np.sort(splits), len(structure.density))
+    ends = np.minimum(splits[np.searchsorted(splits, fields["start"], "right")], fields["end"])
+    for (start, _, units), end in zip(fields.tolist(), ends.tolist(), strict=True):
+        knee = find_knee(structure.density[start:end], method.k_den, units * method.span)
+        if not knee or (sigma := knee.significance) < threshold:
             continue
-        while corners > 1 and _sag(ranked, hull[corners - 2], hull[corners - 1], rows[sample]) >= 0:
-            corners -= 1
-        hull[corners] = rows[sample]
-        corners += 1
-    knee, sample = first, 0
-    for corner in range(1, corners):
-        left, right = hull[corner - 1], hull[corner]
-        deepest, sag = left, 0.0
-        while rows[sample] < right:
-            depth = _sag(ranked, left, rows[sample], right)
-            if depth > sag:
-                deepest, sag = rows[sample], depth
-            sample += 1
-        # Where the curve is steep, a few rows more or fewer look like a deep sag.
-        scatter = math.sqrt((deepest - left) * (right - deepest) / (right - left)) / deepest
-        slope = (ranked[-left] - ranked[-right]) / math.log(right / left)
-        found = sag / math.sqrt(noise * noise + scatter * slope * scatter * slope)
-        if found > strength[0]:
-            knee, strength[0] = deepest, found
-    return knee
+        if bounds := core_bounds(knee, structure.density, start, end, structure.groups):
+            height = float(structure.density[start:end].max()) - knee.level
+            yield Cluster(*bounds, height, sigma, knee.level, core=True)
 
 
-@helper
-def _sag(ranked: Floats, left: int, middle: int, right: int) -> float:
-    """How far the curve at `middle` rows lies below the chord between two other points."""
-    share = math.log(middle / left) / math.log(right / left)
-    return ranked[-left] + share * (ranked[-right] - ranked[-left]) - ranked[-middle]
+def without_fringes(
+    clusters: list[Cluster], structure: Structure, threshold: float, least: int
+) -> list[Cluster]:
+    """In a flat field a group gathers a wide fringe before it merges. Cut that off at the knee."""
+    method, fields, trimmed = structure.method, structure.fields, []
+    for cluster, following in zip(clusters, [*clusters[1:], None], strict=True):
+        start, end = cluster[:2]
+        if cluster.significance < np.inf and (following is None or following.start >= end):
+            field = np.searchsorted(fields["start"], start, "right") - 1
+            units = fields["peak_units"][field] * method.span
+            knee = find_knee(structure.density[start:end], method.k_den, units)
+            if (
+                knee
+                and knee.is_on_fringe(cluster.boundary, units)
+                and knee.significance >= threshold
+            ):
+                bounds = core_bounds(knee, structure.density, start, end, structure.groups)
+                if bounds and bounds[1] - bounds[0] >= least:
+                    cluster = cluster._replace(start=bounds[0], end=bounds[1], boundary=knee.level)
+        trimmed.append(cluster)
+    return trimmed

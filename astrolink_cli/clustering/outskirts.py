@@ -7,7 +7,7 @@ import numpy as np
 
 from astrolink_cli.arrays import Ints
 from astrolink_cli.clustering.aggregation import MergeTree
-from astrolink_cli.clustering.hierarchy import Cluster, smallest_clusters
+from astrolink_cli.clustering.nesting import Cluster, smallest_clusters
 from astrolink_cli.clustering.structure import in_ordering
 from astrolink_cli.kernels import kernel
 

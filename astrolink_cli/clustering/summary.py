@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints, as_records
-from astrolink_cli.clustering.hierarchy import Cluster, nest
+from astrolink_cli.clustering.nesting import Cluster, nest
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.geometry import Feature, sky_pair, unit_vectors
 from astrolink_cli.kernels import kernel

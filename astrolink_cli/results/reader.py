@@ -103,7 +103,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
                 if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
                     raise InputError(
                         f"{path} has format version {version}, newer than this release reads "
-                        f"({FORMAT_VERSION}). Upgrade with: pip install --upgrade astrolink-cli"
+                        f"({FORMAT_VERSION}). Upgrade astrolink-cli to read it."
                     )
                 yield file
     except (InputError, MemoryError):

@@ -12,9 +12,11 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering import outskirts
-from astrolink_cli.clustering.hierarchy import choose_clusters, family_ends, judge
+from astrolink_cli.clustering.hierarchy import choose_clusters
+from astrolink_cli.clustering.nesting import family_ends
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.clustering.summary import cluster_table
+from astrolink_cli.clustering.verdict import judge
 from astrolink_cli.errors import InputError, SettingsError, listing, suggest
 from astrolink_cli.geometry import Feature
 from astrolink_cli.journal import Journal

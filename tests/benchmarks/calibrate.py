@@ -12,10 +12,10 @@ from scipy import optimize
 
 from astrolink_cli.clustering import calibrated_model as model
 from astrolink_cli.clustering.aggregation import aggregate
-from astrolink_cli.clustering.cores import find_knee
 from astrolink_cli.clustering.density import automatic_k_link, estimate_field, exact_finder
 from astrolink_cli.clustering.evidence import Profile, gather_evidence
 from astrolink_cli.clustering.forest import find_forest
+from astrolink_cli.clustering.knees import find_knee
 from astrolink_cli.clustering.sites import find_sites
 from astrolink_cli.clustering.structure import in_ordering
 from astrolink_cli.threads import each, using_threads

@@ -1,17 +1,20 @@
 """The paper's figures, each drawn on the axes that it is given."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.hierarchy import judge
+from astrolink_cli.arrays import Flags, Floats, Ints
+from astrolink_cli.clustering.verdict import Verdict, judge
 from astrolink_cli.results.figures import thinning
 from astrolink_cli.results.result import Result
 from astrolink_cli.results.text import printable
+
+if TYPE_CHECKING:
+    from astrolink_cli.clustering.paper_model import BetaModel
 
 _BINS = 1200  # each is at least a pixel wide, so a peak of one row shows
 _MOST_POINTS = 60_000
@@ -71,19 +74,19 @@ def prominence(axes: Any, result: Result) -> None:
         axes.text(0.5, 0.5, "no group to judge", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[], xlabel="prominence")
     elif verdict.fit:
-        _paper_fit(axes, groups["prominence"][tested], verdict)
+        _paper_fit(axes, groups["prominence"][tested], verdict, verdict.fit)
     else:
         _calibrated(axes, result, tested, verdict)
 
 
-def _paper_fit(axes: Any, values: Floats, verdict: Any) -> None:
+def _paper_fit(axes: Any, values: Floats, verdict: Verdict, fit: "BetaModel") -> None:
     from scipy import stats
 
-    values, noise = values[values > 0], stats.beta(verdict.fit.a, verdict.fit.b)
+    values, noise = values[values > 0], stats.beta(fit.a, fit.b)
     cut = noise.isf(max(stats.norm.sf(verdict.threshold), 1e-300))
     edges = np.geomspace(np.quantile(values, 0.01), 1, 45)
     counts = axes.hist(values, edges, color=thinning.FIELD_COLOUR, label="groups")[0]
-    expected = -np.diff(noise.sf(edges)) * (values < verdict.fit.cut).sum()
+    expected = -np.diff(noise.sf(edges)) * (values < fit.cut).sum()
     axes.plot(np.sqrt(edges[1:] * edges[:-1]), expected, color=_INK, lw=1, label="Beta noise model")
     axes.axvline(cut, color=_INK, ls="--", lw=0.8, label=f"S = {verdict.threshold:.2f}")
     axes.set(xscale="log", yscale="log", ylim=(0.6, 6 * counts.max()))
@@ -94,7 +97,7 @@ def _paper_fit(axes: Any, values: Floats, verdict: Any) -> None:
     axes.legend(frameon=False, fontsize=7)
 
 
-def _calibrated(axes: Any, result: Result, tested: Any, verdict: Any) -> None:
+def _calibrated(axes: Any, result: Result, tested: Flags, verdict: Verdict) -> None:
     groups, sigma = result._structure.groups[tested], verdict.smaller[tested]
     noise = np.flatnonzero((sigma < verdict.threshold) & (sigma > -1))
     noise = noise[np.argsort(-sigma[noise])[:_MOST_POINTS]]

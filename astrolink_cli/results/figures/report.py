@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.clustering.hierarchy import judge
+from astrolink_cli.clustering.verdict import judge
 from astrolink_cli.output import replacing
 from astrolink_cli.results.figures import thinning
 from astrolink_cli.results.result import Result

@@ -20,14 +20,13 @@ class Envelope(NamedTuple):
 
     edges: Ints
     highest: Floats
-    lowest: Floats
     peak: Ints  # the position of the highest
 
 
 def envelope(density: Floats, bins: int) -> Envelope:
     edges = np.unique(np.linspace(0, len(density), bins + 1).round().astype(int))
     peak = np.array([a + density[a:b].argmax() for a, b in itertools.pairwise(edges)])
-    return Envelope(edges, density[peak], np.minimum.reduceat(density, edges[:-1]), peak)
+    return Envelope(edges, density[peak], peak)
 
 
 def labels_at(result: Result, positions: Ints) -> Ints:

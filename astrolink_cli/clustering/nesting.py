@@ -1,0 +1,47 @@
+"""Clusters as nested stretches of the ordering: their ids, parents and labels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Ints
+
+
+class Cluster(NamedTuple):
+    start: int
+    end: int
+    prominence: float
+    significance: float
+    boundary: float  # the scaled log-density at which it meets its surroundings
+    core: bool = False
+
+
+def nested(clusters: list[Cluster]) -> list[Cluster]:
+    return sorted(clusters, key=lambda cluster: (cluster.start, -cluster.end))
+
+
+def nest(clusters: list[Cluster]) -> tuple[list[str], list[int]]:
+    """Each cluster's id and parent. Children are numbered along the ordering."""
+    ids, parents, children, open_rows = ["1"], [-1], [0] * len(clusters), [0]
+    for row, cluster in enumerate(clusters[1:], 1):
+        while clusters[open_rows[-1]].end < cluster.end:
+            open_rows.pop()
+        parent = open_rows[-1]
+        children[parent] += 1
+        ids.append(f"{ids[parent]}-{children[parent]}")
+        parents.append(parent)
+        open_rows.append(row)
+    return ids, parents
+
+
+def smallest_clusters(clusters: list[Cluster]) -> Ints:
+    """For each position in the ordering, the row of the smallest cluster that holds it."""
+    labels = np.zeros(clusters[0].end, np.int32)
+    for row, cluster in enumerate(clusters[1:], 1):
+        labels[cluster.start : cluster.end] = row
+    return labels
+
+
+def family_ends(clusters: Array) -> Ints:
+    """For each row of a cluster table, the row after its last subcluster."""
+    return np.searchsorted(clusters["start"], clusters["end"])
