@@ -18,7 +18,7 @@ _work = click.argument("work", type=options.PATH)
     )
 )
 def batch() -> None:
-    """Cluster many catalogues, as a SLURM job array or on this machine."""
+    """Cluster many catalogues, here or under SLURM."""
 
 
 @batch.command(epilog=options.example("astrolink batch plan @tiles.txt -c gaia.yaml --dir work"))
@@ -43,7 +43,7 @@ def plan(
     overwrite: bool,
     **resources: Any,
 ) -> None:
-    """Freeze a list of FILES (or @list.txt) and the settings, and write a job script."""
+    """Write a plan and a job script. FILES may include @list.txt, with one path a line."""
     from astrolink_cli.batch import planning, slurm
     from astrolink_cli.config import resolve
 
@@ -91,7 +91,7 @@ def run(work: Path, tasks: tuple[int, ...], jobs: int, threads: int | None) -> N
 @options.as_json
 @options.logged
 def status(work: Path, as_json: bool) -> None:
-    """Count the files that are done, failed and pending, and say how to finish."""
+    """Say what is done, failed and pending, and how to finish."""
     from astrolink_cli.batch import reporting
     from astrolink_cli.batch.folder import Batch
 

@@ -30,7 +30,7 @@ def export(
     table: str | None,
     overwrite: bool,
 ) -> None:
-    """Write each row's label, one cluster's members, or the cluster table."""
+    """Write labels, members or the cluster table."""
     from astrolink_cli import joining
     from astrolink_cli.results import sheets
     from astrolink_cli.results.reader import read_result

@@ -77,8 +77,8 @@ def _option(name: str, show_default: bool) -> Callable[[Command], Command]:
         return click.option(f"--{flag}/--no-{flag}", name, default=None, help=text)
     choices = getattr(declared["parse"], "options", ())
     return click.option(
-        *_OTHER_NAMES.get(name, ()),
         f"--{flag}",
+        *_OTHER_NAMES.get(name, ()),
         name,
         metavar=declared["metavar"],
         multiple=name in ("features", "missing"),  # a repeat adds, and never silently replaces

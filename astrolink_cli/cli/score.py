@@ -19,7 +19,10 @@ _GROUPS_SHOWN = 30
 @options.as_json
 @options.logged
 def score(result: Path, truth: Path, column: str, table: str | None, as_json: bool) -> None:
-    """Score a result against true groups: NRAMI, AMI, recovery and purity."""
+    """Score a result against true groups.
+
+    Prints NRAMI, AMI, and the recovery and purity of each true group.
+    """
     from astrolink_cli import scoring
     from astrolink_cli.catalogue.formats import open_again
     from astrolink_cli.results.reader import read_result

@@ -47,14 +47,14 @@ def _advise_if_slow(sites: Sites, find: Finder) -> None:
     approximately = _approximate_seconds(count, features)
     if exact > 2 * approximately:
         log.warning(
-            "the exact search in %d features will take about %.0f minutes; "
-            "--neighbours approximate would take about %.0f.",
+            "the exact search in %d features will take about %.0f s; "
+            "--neighbours approximate would take about %.0f s.",
             features,
-            exact / 60,
-            approximately / 60,
+            exact,
+            approximately,
         )
 
 
 def _approximate_seconds(rows: int, features: int) -> float:
-    """Fitted to the `many_features` benchmark, compiling included."""
-    return 40 + rows * (100 + features) * 1e-6
+    """Fitted to the `many_features` benchmark, start-up included."""
+    return 10 + rows * (65 + features) * 1e-6

@@ -1,11 +1,13 @@
 """Approximate neighbours through pynndescent, for many features."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.kernels import kernel
+from astrolink_cli.kernels.cache import writable_folder
 from astrolink_cli.neighbours.distances import between
 from astrolink_cli.neighbours.search import Neighbours, offer, put_first, search
 from astrolink_cli.neighbours.tree import LEAF, Tree, coordinates
@@ -18,19 +20,30 @@ _SAMPLED_LEAVES = 32
 
 def candidates(tree: Tree, ties: Array, k: int, seed: int) -> Ints:
     """`[position, candidate]`, the same in any row order and with any number of threads."""
-    from pynndescent import NNDescent
-
     order = np.argsort(ties).astype(np.int32)
     points = coordinates(tree, order)
     points -= np.median(points[:1000], axis=0)  # float32 resolves most near the origin
     width = min(k + _SPARE_NEIGHBOURS, len(order) - 1)
     with unwatched(), warnings.catch_warnings(action="ignore"):
         # Its random streams follow its threads, so with more than one the answer would too.
-        index = NNDescent(points.astype(np.float32), n_neighbors=width, random_state=seed, n_jobs=1)
+        index = _nn_descent()(
+            points.astype(np.float32), n_neighbors=width, random_state=seed, n_jobs=1
+        )
     found = index.neighbor_graph[0]
     by_position = np.empty(found.shape, np.int32)
     by_position[order] = np.where(found < 0, -1, order[found])
     return by_position
+
+
+def _nn_descent() -> Any:
+    try:
+        from pynndescent import NNDescent
+    except RuntimeError:  # numba can keep its cache neither in the install nor at home
+        import numba
+
+        numba.config.CACHE_DIR = str(writable_folder() or "")
+        from pynndescent import NNDescent
+    return NNDescent
 
 
 def refine(tree: Tree, ties: Array, offered: Ints, k: int, start: int, stop: int) -> Neighbours:

@@ -55,7 +55,11 @@ def noise():
                     alarms.setdefault(key, [[], [], []])[index].append(alarm)
     lines = (
         [key, *(f"{np.mean(runs):.1%} of {len(runs):,}" if runs else "" for runs in alarms[key])]
-        for key in sorted(alarms, key=lambda key: (key[0].isdigit(), key[-1], len(key), key))
+        for key in (
+            "all",
+            *SMOOTH,
+            *(k for unit in ("rows", "features") for k in alarms if unit in k),
+        )
     )
     table("Smooth catalogues that yield a cluster", ["catalogues", *NAMES], lines)
 

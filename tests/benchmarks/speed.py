@@ -267,10 +267,10 @@ def many_features():
         return [rows, features, exact, approximate, recall, agreement]
 
     small = np.random.default_rng(0).random((2000, 15))
-    (compiling,) = best_seconds(lambda: find_clusters(small, neighbours="approximate"), repeats=1)
+    (start,) = best_seconds(lambda: find_clusters(small, neighbours="approximate"), repeats=1)
     cases = [(50_000, 15), (50_000, 100), (200_000, 15), (200_000, 40), (200_000, 100)]
     header = ["rows", "features", "exact, s", "approximate, s", "recall", "AMI between them"]
-    title = f"Many features, after the {compiling:.0f} s that pynndescent compiles in each process"
+    title = f"Many features, timed once, after pynndescent's start-up of {start:.0f} s"
     table(title, header, (line(*case) for case in cases))
 
 
