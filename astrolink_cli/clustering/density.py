@@ -18,7 +18,8 @@ from astrolink_cli.threads import each_chunk
 Finder = Callable[[int, int], Neighbours]
 
 _TINY = 1e-300
-_NEIGHBOURS_PER_CHUNK = 40_000  # so that a chunk's neighbours are still in cache when used
+# Enough chunks for many threads, each large enough that the time under the GIL is small.
+_CHUNKS, _LEAST_LEAVES, _MOST_NEIGHBOURS = 256, 16, 200_000
 
 
 class Field(NamedTuple):
@@ -55,7 +56,8 @@ def estimate_field(sites: Sites, find: Finder, k_den: int, k_link: int, dimensio
         _estimate(found, sites.counts, sites.weights, k_den, float(dimensions), start, field)
         advance(stop - start)
 
-    each_chunk(estimate, count, LEAF * max(1, _NEIGHBOURS_PER_CHUNK // (LEAF * k_den)))
+    leaves = min(max(count // (LEAF * _CHUNKS), _LEAST_LEAVES), _MOST_NEIGHBOURS // (LEAF * k_den))
+    each_chunk(estimate, count, LEAF * max(leaves, 1))
     return field
 
 
