@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -36,6 +40,14 @@ def test_a_slow_exact_search_says_so_and_stays_exact(points, monkeypatch, caplog
     monkeypatch.setattr(finders, "_approximate_seconds", lambda rows, features: 0)
     assert "neighbour_recall" not in find_clusters(points)._journal.figures
     assert "--neighbours approximate would take" in caplog.text
+
+
+def test_it_imports_where_numba_finds_no_folder_for_its_cache():
+    only_if_given = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    environment = os.environ | only_if_given | {"ASTROLINK_CACHE_DIR": "cache"}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    code = "from astrolink_cli.neighbours.approximate import _nn_descent; _nn_descent()"
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
 
 
 def test_it_cannot_wrap(points):

@@ -19,7 +19,7 @@ PATH = Path("saved.anything")
 
 
 def with_astropy(name, **options):
-    return lambda columns: Table(columns).write(PATH, format=name, **options)
+    return lambda columns: Table(columns).write(str(PATH), format=name, **options)
 
 
 def with_h5py(pattern):

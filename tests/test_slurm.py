@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import runpy
 import shlex
@@ -41,13 +42,16 @@ def test_the_daemons_listen_on_loopback_only(daemons):
 
 @pytest.mark.parametrize("work", ["my work", "it's $x 5%a"])
 def test_submit_cancel_resubmit_collect(work, daemons, random):
-    columns = dict(zip("xyz", random.normal(size=(3, 250_000)), strict=True))
+    columns = dict(zip("xyz", random.normal(size=(3, 2000)), strict=True))
     files = [save(f"tile {n}.fits", columns) for n in range(9)]
     flags = ["-f", "x,y,z", "--tasks", 3, "--partition", "short", "--time", 10]
     planned = astrolink("batch", "plan", *files, "--dir", work, *flags).stdout
-    job, batch = shell(planned.splitlines()[-1]).split()[-1], Batch.open(Path(work))
-    first = next(entry for entry in batch.entries if entry.task == 1)
-    wait_until(batch.result_of(first).exists)
+    batch = Batch.open(Path(work))
+    second = [entry for entry in batch.entries if entry.task == 1][1]
+    Path(second.catalogue).unlink()
+    os.mkfifo(second.catalogue)  # task 1 waits here, after its first file
+    job = shell(planned.splitlines()[-1]).split()[-1]
+    wait_until(batch.attempt_of(second).exists)
     shell(f"scancel {job}_1")
     wait_until(lambda: not shell("squeue --noheader"))
 
@@ -55,7 +59,9 @@ def test_submit_cancel_resubmit_collect(work, daemons, random):
     assert (found["failed"], {item["task"] for item in found["unfinished"]}) == (0, {1})
     assert "SIGTERM" in Path(work, "logs", f"{job}_1.log").read_text()
     before = {path: path.stat().st_mtime_ns for path in Path(work, "results").iterdir()}
-    assert len(before) == found["done"]
+    assert len(before) == found["done"] == 7
+    Path(second.catalogue).unlink()
+    save(second.catalogue, columns)
     shell(found["resubmit"])
     wait_until(lambda: not shell("squeue --noheader"))
     assert all(path.stat().st_mtime_ns == made for path, made in before.items())

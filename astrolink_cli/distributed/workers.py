@@ -36,7 +36,8 @@ class Workers:
         # A lambda travels by value, so it runs on a worker that has any version or none.
         ask = lambda: __import__("astrolink_cli").__version__  # noqa: E731
         for name, version in client.run(ask, on_error="return").items():
-            _check_version(f"the Dask worker {name}", version, VERSION)
+            if not isinstance(version, OSError):  # a worker that is lost just now does no harm
+                _check_version(f"the Dask worker {name}", version, VERSION)
         _check_version("the Dask scheduler", _outcome(client.run_on_scheduler, ask), VERSION)
         self._moved_before = self._moved()
 

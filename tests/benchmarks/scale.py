@@ -1,5 +1,7 @@
 """Hosts, resampling and Dask: `make bench-scale`."""
 
+import tracemalloc
+
 import numpy as np
 
 from astrolink_cli import find_clusters
@@ -25,6 +27,17 @@ def friends():
     line = [ours, theirs, theirs / ours, "yes" if same_partition(*found.values()) else "NO"]
     header = ["ours, s", "scipy, s", "ratio", "same groups"]
     table("Friends-of-friends, b = 0.2, in a clustered periodic box of 1M rows", header, [line])
+
+    peaks = ([b, _peak_bytes(points, b / 100) // MILLION] for b in (0.2, 1.0, 5.0))
+    table("Its memory, as the pairs multiply", ["b", "bytes a row"], peaks)
+
+
+def _peak_bytes(points, length):
+    tracemalloc.start()
+    friend_groups(build_tree(points.T), length, np.ones(3))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def hosts():
