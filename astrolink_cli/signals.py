@@ -6,15 +6,13 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from astrolink_cli.output import remove_partial_files
-
 ON_EXIT: list[Callable[[], None]] = []  # quick jobs, such as ending child processes
 
 _ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 @contextmanager
-def exiting_on_signals() -> Iterator[None]:
+def exiting_on_signals(clean_up: Callable[[], None]) -> Iterator[None]:
     """Python's handlers wait for compiled code to return. Its wake-up pipe does not."""
     reader, writer = os.pipe()
     os.set_blocking(writer, False)
@@ -23,7 +21,7 @@ def exiting_on_signals() -> Iterator[None]:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, _leave_to_watcher)
     exiting = threading.Lock()
-    threading.Thread(target=_watch, args=(reader, exiting), daemon=True).start()
+    threading.Thread(target=_watch, args=(reader, exiting, clean_up), daemon=True).start()
     try:
         yield
     finally:  # the clean-up may make the main thread fail, which must not set the exit code
@@ -48,7 +46,7 @@ def _leave_to_watcher(*_: object) -> None:
     pass
 
 
-def _watch(reader: int, exiting: "threading.Lock") -> None:
+def _watch(reader: int, exiting: "threading.Lock", clean_up: Callable[[], None]) -> None:
     while (number := os.read(reader, 1)[0]) not in _ENDING:
         pass
     exiting.acquire(blocking=False)
@@ -57,6 +55,6 @@ def _watch(reader: int, exiting: "threading.Lock") -> None:
             job()
         with suppress(OSError):
             os.write(2, f"\nastrolink: stopped by {signal.Signals(number).name}\n".encode())
-        remove_partial_files()
+        clean_up()
     finally:
         os._exit(128 + number)

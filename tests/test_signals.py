@@ -17,11 +17,11 @@ import sys
 from pathlib import Path
 import numpy as np
 from astrolink_cli.clustering.forest import find_basins
-from astrolink_cli.output import replacing
+from astrolink_cli.output import remove_partial_files, replacing
 from astrolink_cli.signals import exiting_on_signals
 
 find_basins(np.array([-1], np.int32))
-with exiting_on_signals(), replacing(Path("result.h5")) as partial:
+with exiting_on_signals(remove_partial_files), replacing(Path("result.h5")) as partial:
     partial.touch()
     print(flush=True)
     find_basins(np.array([1, 0], np.int32))  # a cycle: this never returns
@@ -32,7 +32,7 @@ _HOLDING_THE_GIL = """
 import itertools
 from astrolink_cli.signals import exiting_on_signals, unwatched
 
-with exiting_on_signals(), unwatched():
+with exiting_on_signals(print), unwatched():
     print(flush=True)
     sum(itertools.repeat(0))
 """

@@ -18,6 +18,7 @@ from astrolink_cli.cli.show import show
 from astrolink_cli.cli.warmup import warmup
 from astrolink_cli.errors import explain
 from astrolink_cli.journal import log
+from astrolink_cli.output import remove_partial_files
 from astrolink_cli.signals import exiting_on_signals
 from astrolink_cli.version import VERSION
 
@@ -54,5 +55,5 @@ def main() -> None:
         os.environ[variable] = "1"
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     sys.argv[0] = "astrolink"
-    with exiting_on_signals():
+    with exiting_on_signals(remove_partial_files):
         cli(prog_name="astrolink")
