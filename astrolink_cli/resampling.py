@@ -8,7 +8,7 @@ import numpy as np
 from astrolink_cli.arrays import Array, Flags, Floats, Ints, with_columns
 from astrolink_cli.catalogue.draws import Uncertain
 from astrolink_cli.clustering.hierarchy import choose_clusters
-from astrolink_cli.clustering.nesting import nest
+from astrolink_cli.clustering.nesting import family_ends, nest
 from astrolink_cli.clustering.outskirts import ordered_labels
 from astrolink_cli.clustering.stages import Plan, find_structure
 from astrolink_cli.clustering.verdict import judge
@@ -62,13 +62,13 @@ class _Base:
     def compare_draw(self, draw: int) -> Outcome:
         """A row of the root stays if it falls in no cluster's match."""
         values = self.uncertain.draw(np.random.default_rng([self.plan.settings.seed, draw]))
-        labels, parents, family_ends = self._cluster(values)
+        labels, parents, ends = self._cluster(values)
         match, f1 = match_hierarchies(self.labels, self.parents, labels, parents)
         found, own = f1 >= SAME_CLUSTER_F1, match[self.labels]
-        stays = found[self.labels] & (own <= labels) & (labels < family_ends[own])
+        stays = found[self.labels] & (own <= labels) & (labels < ends[own])
         opened, closed = (
             np.bincount(edges, minlength=len(parents) + 1)
-            for edges in (match[found], family_ends[match[found]])
+            for edges in (match[found], ends[match[found]])
         )
         in_a_match = np.cumsum(opened - closed) > 0  # the last entry serves the label -1
         found[0] = True
@@ -87,4 +87,4 @@ class _Base:
         clusters = choose_clusters(structure, judge(structure, plan.settings), plan.settings)
         labels[usable[order]] = ordered_labels(clusters, structure.uphill)
         starts, ends = np.array([cluster[:2] for cluster in clusters]).T
-        return labels, np.array(nest(clusters)[1]), np.asarray(np.searchsorted(starts, ends))
+        return labels, np.array(nest(clusters)[1]), family_ends(starts, ends)

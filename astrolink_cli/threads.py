@@ -86,6 +86,11 @@ def put(target: Array, indices: Ints, values: Array) -> Array:
     return target
 
 
+def inverse(order: Ints) -> Ints:
+    """The permutation that undoes this one."""
+    return put(np.empty_like(order), order, np.arange(len(order), dtype=order.dtype))
+
+
 def sort_in_place(values: Array) -> None:
     """`values.sort()`, threaded: halve at medians until every thread has a part."""
 

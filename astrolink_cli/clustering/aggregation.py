@@ -18,7 +18,7 @@ from astrolink_cli.clustering.lists import (
 from astrolink_cli.clustering.ranking import densest_first, highest_first
 from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.union_find import find
-from astrolink_cli.threads import each_chunk, put, take
+from astrolink_cli.threads import each_chunk, inverse, take
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def aggregate(
 ) -> MergeTree:
     """`host` numbers each site's host from 0. Hosts never merge: they follow one another."""
     order = densest_first(log_density, ties)
-    position = put(np.empty_like(order), order, np.arange(len(order), dtype=np.int32))
+    position = inverse(order)
     saddles = highest_first(forest.saddles, position, ties)
     ranked = _Ranked(
         basin=take(forest.basin, order),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Ints
+from astrolink_cli.arrays import Ints
 
 
 class Cluster(NamedTuple):
@@ -42,6 +42,6 @@ def smallest_clusters(clusters: list[Cluster]) -> Ints:
     return labels
 
 
-def family_ends(clusters: Array) -> Ints:
-    """For each row of a cluster table, the row after its last subcluster."""
-    return np.searchsorted(clusters["start"], clusters["end"])
+def family_ends(starts: Ints, ends: Ints) -> Ints:
+    """For each cluster, given in nested order, the row after its last subcluster."""
+    return np.searchsorted(starts, ends)

@@ -16,7 +16,7 @@ from astrolink_cli.clustering.sites import Sites, fingerprints
 from astrolink_cli.neighbours.boundary import Balls, balls_touching, points_within
 from astrolink_cli.neighbours.tree import build_tree, coordinates
 from astrolink_cli.neighbours.union_find import connect
-from astrolink_cli.threads import each_chunk, put
+from astrolink_cli.threads import each_chunk, inverse
 
 
 class Loan(NamedTuple):
@@ -81,7 +81,7 @@ def search_with_loans(
         _at(weights, tree.source),
     )
     field = estimate_field(sites, exact_finder(sites, kernel[0]), *kernel)
-    position = _inverse(tree.source)
+    position = inverse(tree.source)
     return Searched(sites, field, numbers[tree.source], position[: len(own)], position[len(own) :])
 
 
@@ -97,7 +97,7 @@ def reduce(block: Searched, *borrowed_densities: Floats) -> Reduced:
     field.links[borrowed] = borrowed[:, None]
     uphill, basin, saddles = find_forest(sites, field)
     saddles = highest_first(
-        saddles, _inverse(densest_first(field.log_density, sites.ties)), sites.ties
+        saddles, inverse(densest_first(field.log_density, sites.ties)), sites.ties
     )
     needed = connect(int(basin.max()) + 1, basin[saddles.low], basin[saddles.high])[1]
     low, high, lengths = saddles.picked(np.flatnonzero(needed))
@@ -136,7 +136,3 @@ def _loan(first: int, sites: Sites, positions: Ints) -> Loan:
 
 def _at(column: Array | None, positions: Ints) -> Array | None:
     return None if column is None else column[positions]
-
-
-def _inverse(order: Ints) -> Ints:
-    return put(np.empty_like(order), order, np.arange(len(order), dtype=order.dtype))

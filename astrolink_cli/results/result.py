@@ -116,7 +116,8 @@ def family(clusters: Array, id: str) -> slice:
     ids = clusters["id"].astype(str).tolist()
     if id not in ids:
         raise InputError(f"there is no cluster {id!r}. {suggest(str(id), ids)}")
-    return slice(ids.index(id), int(family_ends(clusters)[ids.index(id)]))
+    row = ids.index(id)
+    return slice(row, int(family_ends(clusters["start"], clusters["end"])[row]))
 
 
 def cut(rows: Rows, structure: Structure, settings: Settings, journal: Journal) -> Result:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from astrolink_cli.arrays import Array
+from astrolink_cli.arrays import Array, Ints
 from astrolink_cli.geometry import Feature
 from astrolink_cli.results.reader import Overview
 from astrolink_cli.settings import Settings
@@ -28,11 +28,16 @@ def summary(overview: Overview, path: Path) -> str:
     )
 
 
+def by_significance(clusters: Array) -> Ints:
+    """Rows of the cluster table: the root, hosts by size, then the most significant."""
+    return np.lexsort((-clusters["size"], -clusters["significance"]))
+
+
 def tree(clusters: Array, features: tuple[Feature, ...], most: int) -> str:
     """The hierarchy, shortened to the `most` most significant clusters and their ancestors."""
     parents = clusters["parent"].tolist()
     shown: set[int] = set()
-    for row in np.lexsort((-clusters["size"], -clusters["significance"])).tolist():
+    for row in by_significance(clusters).tolist():
         if len(shown) > most:
             break
         while row >= 0 and row not in shown:

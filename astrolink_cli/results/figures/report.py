@@ -64,7 +64,6 @@ def _data(result: Result, source: Path) -> dict[str, Any]:
         "warnings": [_text(warning) for warning in result.warnings[:100]],
         "rows": len(result.ordering),
         "palette": thinning.PALETTE,
-        "grey": thinning.FIELD_COLOUR,
         "bins": {
             "edges": binned.edges.tolist(),
             "heights": binned.highest.round(4).tolist(),

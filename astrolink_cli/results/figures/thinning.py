@@ -8,6 +8,7 @@ import numpy as np
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.geometry import Feature
 from astrolink_cli.results.result import Result
+from astrolink_cli.results.text import by_significance
 
 FIELD_COLOUR = "#c4c4c4"
 # Okabe and Ito's colours, then three of Tol's: distinct under the common colour blindnesses.
@@ -49,7 +50,7 @@ def depths(clusters: Array) -> Ints:
 
 def most_significant(clusters: Array, most: int) -> Ints:
     """Rows of the cluster table, in their order. The root is always among them."""
-    return np.sort(np.lexsort((-clusters["size"], -clusters["significance"]))[:most])
+    return np.sort(by_significance(clusters)[:most])
 
 
 def sample(result: Result, most: int) -> Ints:
