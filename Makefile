@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench bench-quality bench-scale bench-comparison check-install check-oldest docs clean
+.PHONY: demo test test-quick lint bench bench-quality bench-scale bench-comparison check-install check-oldest check-arm docs clean
 
 demo: $(VENV)/.base
 	$(BIN)/astrolink run sample_data/halo.fits -c configs/phase_space.yaml --overwrite -q
@@ -10,6 +10,9 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.dev
 	$(BIN)/pytest
+
+test-quick: $(VENV)/.dev
+	$(BIN)/pytest -m "not slow"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -25,6 +28,9 @@ check-install: $(VENV)/.dev
 
 check-oldest:
 	.ci/check-oldest $(PYTHON)
+
+check-arm:
+	.ci/check-arm $(PYTHON)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks.speed $(ONLY)
@@ -42,6 +48,9 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.dev $(VENV)/.check-arm:
+	.ci/check-arm $(PYTHON)
+
+bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

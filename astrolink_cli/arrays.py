@@ -25,3 +25,9 @@ def as_records(columns: dict[str, Array]) -> Array:
 
 def with_columns(table: Array, **columns: Array) -> Array:
     return as_records({name: table[name] for name in table.dtype.names or ()} | columns)
+
+
+def run_indices(starts: Ints, lengths: Ints) -> Ints:
+    """The ranges `start:start + length`, one after another."""
+    ends = np.cumsum(lengths)
+    return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)

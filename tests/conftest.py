@@ -10,8 +10,9 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from astrolink_cli.cli import cli
-from astrolink_cli.journal import log
-from astrolink_cli.results.tables import Sheet, write_sheet
+from astrolink_cli.formats.registry import write_sheet
+from astrolink_cli.formats.sheet import Sheet
+from astrolink_cli.runtime.journal import log
 from tests.fields import blobs
 
 ROOT = Path(__file__).parents[1]

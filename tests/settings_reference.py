@@ -1,14 +1,15 @@
-"""Write docs/settings.md from the declarations in settings.py: `make docs`."""
+"""Write docs/settings.md from the declarations in settings/declared.py: `make docs`."""
 
 from pathlib import Path
 
-from astrolink_cli.settings import DECLARED, RECUT, Settings
+from astrolink_cli.settings import Settings
+from astrolink_cli.settings.declared import DECLARED, RECUT
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 _INTRODUCTION = """\
 # Settings
 
-<!-- Made by `make docs` from astrolink_cli/settings.py. Do not edit. -->
+<!-- Made by `make docs` from astrolink_cli/settings/declared.py. Do not edit. -->
 
 Each setting is a flag (`--k-den 30`), a YAML key (`k_den: 30`) and a Python argument (`k_den=30`).
 A flag beats the file, and the file beats the default. [`configs/`](../configs) holds examples.

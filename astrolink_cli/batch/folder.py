@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
 
-from astrolink_cli.config import from_yaml, to_yaml
 from astrolink_cli.errors import InputError
-from astrolink_cli.output import write_text
+from astrolink_cli.runtime.output import write_text
 from astrolink_cli.settings import Settings
+from astrolink_cli.settings.config import from_yaml, to_yaml
 
 FORMAT = "astrolink-batch"
 FORMAT_VERSION = 1

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from astrolink_cli.batch.folder import PLAN, SCRIPT, SUBFOLDERS, Batch, Entry
 from astrolink_cli.batch.slurm import MOST_TASKS, Resources, script
-from astrolink_cli.catalogue.error_columns import find_error_columns
-from astrolink_cli.catalogue.features import make_recipe
-from astrolink_cli.catalogue.formats import open_table
+from astrolink_cli.clustering.memory import Workload
 from astrolink_cli.errors import AstroLinkError, InputError, OutputError, SettingsError
-from astrolink_cli.journal import log, progress
-from astrolink_cli.limits import estimate_memory
-from astrolink_cli.output import result_name, write_text, writing
+from astrolink_cli.features.error_columns import find_error_columns
+from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.formats.registry import open_table
+from astrolink_cli.runtime.journal import log, progress
+from astrolink_cli.runtime.output import result_name, write_text, writing
 from astrolink_cli.settings import Settings
 
 _DEFAULT_TASKS = 100
@@ -109,9 +109,10 @@ def _inspect(paths: list[Path], settings: Settings) -> list[_File]:
 
 
 def _inspect_one(path: Path, settings: Settings) -> _File:
+    peak_bytes = settings.pick(Workload).peak_bytes
     try:
         table = open_table(path, settings.table)
-        recipe = make_recipe(table, settings)
+        recipe = make_recipe(table, settings.pick(Request))
         if settings.errors:
             find_error_columns(recipe, settings.errors)
     except AstroLinkError as error:
@@ -119,8 +120,8 @@ def _inspect_one(path: Path, settings: Settings) -> _File:
         rows = 0
         with suppress(OSError):
             rows = path.stat().st_size // 100  # a guess, for when it is mended
-        return _File(path, frozenset([path]), rows, estimate_memory(rows, 6, settings), named)
-    memory = estimate_memory(table.estimated_rows, len(recipe.features), settings)
+        return _File(path, frozenset([path]), rows, peak_bytes(rows, 6), named)
+    memory = peak_bytes(table.estimated_rows, len(recipe.features))
     return _File(path, frozenset(table.files), table.estimated_rows, memory)
 
 

@@ -10,10 +10,10 @@ from astrolink_cli.batch.folder import Batch
 from astrolink_cli.batch.slurm import submission
 from astrolink_cli.batch.state import DONE, FAILED, STATES, State, state_of
 from astrolink_cli.errors import InputError, listing
-from astrolink_cli.journal import log
-from astrolink_cli.results.sheets import of_clusters
-from astrolink_cli.results.tables import Sheet
+from astrolink_cli.export.tables import of_clusters
+from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.results.text import printable
+from astrolink_cli.runtime.journal import log
 
 _REASONS_SHOWN = 20
 

@@ -11,13 +11,13 @@ from pathlib import Path
 from astrolink_cli import pipeline
 from astrolink_cli.batch import state
 from astrolink_cli.batch.folder import ATTEMPTS, RESULTS, Batch, Entry
-from astrolink_cli.catalogue.formats import open_table
 from astrolink_cli.errors import OutputError, SettingsError, explain
-from astrolink_cli.journal import log
-from astrolink_cli.output import writing
+from astrolink_cli.formats.registry import open_table
 from astrolink_cli.results.text import headline, printable
 from astrolink_cli.results.writer import write_result
-from astrolink_cli.signals import ON_EXIT
+from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.output import writing
+from astrolink_cli.runtime.signals import ON_EXIT
 
 _ABANDONED_SECONDS = 3600
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from astrolink_cli.batch.folder import Batch, Entry
 from astrolink_cli.errors import InputError
-from astrolink_cli.output import write_text
 from astrolink_cli.results.reader import Overview, read_overview
+from astrolink_cli.runtime.output import write_text
 
 STATES = DONE, FAILED, PENDING = "done", "failed", "pending"
 STAMPS = "input_files"  # the result's attribute that says which input it came from

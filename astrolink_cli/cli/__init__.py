@@ -1,6 +1,5 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
-import os
 import sys
 from typing import Any
 
@@ -17,9 +16,10 @@ from astrolink_cli.cli.score import score
 from astrolink_cli.cli.show import show
 from astrolink_cli.cli.warmup import warmup
 from astrolink_cli.errors import explain
-from astrolink_cli.journal import log
-from astrolink_cli.output import remove_partial_files
-from astrolink_cli.signals import exiting_on_signals
+from astrolink_cli.runtime import blas
+from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.output import remove_partial_files
+from astrolink_cli.runtime.signals import exiting_on_signals
 from astrolink_cli.version import VERSION
 
 
@@ -50,9 +50,7 @@ def cli() -> None:
 
 
 def main() -> None:
-    # Our own threads fill the processors, and BLAS would start as many again.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ[variable] = "1"
+    blas.limit_from_start()
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     sys.argv[0] = "astrolink"
     with exiting_on_signals(remove_partial_files):

@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 from astrolink_cli.cli import options
-from astrolink_cli.journal import log
-from astrolink_cli.output import check_output
-from astrolink_cli.resources import available_threads
+from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.output import check_output
+from astrolink_cli.runtime.resources import available_threads
 
 _work = click.argument("work", type=options.PATH)
 
@@ -45,7 +45,7 @@ def plan(
 ) -> None:
     """Write a plan and a job script. FILES may include @list.txt, with one path a line."""
     from astrolink_cli.batch import planning, slurm
-    from astrolink_cli.config import resolve
+    from astrolink_cli.settings.config import resolve
 
     settings, asked = resolve(config, flags), slurm.Resources(**resources)
     made = planning.plan(files, settings, work, tasks, asked, overwrite)
@@ -70,7 +70,7 @@ def run(work: Path, tasks: tuple[int, ...], jobs: int, threads: int | None) -> N
     """Do one task, or all. Files that are done are skipped."""
     from astrolink_cli.batch import running
     from astrolink_cli.batch.folder import Batch
-    from astrolink_cli.threads import using_threads
+    from astrolink_cli.runtime.threads import using_threads
 
     planned, given = Batch.open(work), click.get_current_context().params
     running.check_tasks(planned, tasks)
@@ -109,7 +109,7 @@ def collect(work: Path, output: Path, strict: bool, overwrite: bool) -> None:
     """Write every result's clusters as one table."""
     from astrolink_cli.batch import reporting
     from astrolink_cli.batch.folder import Batch
-    from astrolink_cli.results.tables import write_sheet, writer_for
+    from astrolink_cli.formats.registry import write_sheet, writer_for
 
     planned = Batch.open(work)
     writer_for(output)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from astrolink_cli.cli import options
-from astrolink_cli.journal import Journal
+from astrolink_cli.runtime.journal import Journal
 
 
 @click.command(epilog=options.example("astrolink columns snapshot.hdf5 --table PartType1"))
@@ -15,7 +15,7 @@ from astrolink_cli.journal import Journal
 @options.logged
 def columns(catalogue: Path, table: str | None, as_json: bool) -> None:
     """List a catalogue's tables, and each column's type and unit."""
-    from astrolink_cli.catalogue.formats import list_tables
+    from astrolink_cli.formats.registry import list_tables
     from astrolink_cli.results.text import aligned, printable
 
     tables = [(found, found.describe()) for found in list_tables(catalogue, table)]

@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 
-from astrolink_cli.journal import log
+from astrolink_cli.runtime.journal import log
 
 _BAR_WIDTH = 30
 _SECONDS_BETWEEN_LINES = 10

@@ -4,7 +4,7 @@ import click
 
 from astrolink_cli.cli import options
 from astrolink_cli.errors import SettingsError
-from astrolink_cli.output import check_output
+from astrolink_cli.runtime.output import check_output
 
 
 @click.command(
@@ -31,10 +31,10 @@ def export(
     overwrite: bool,
 ) -> None:
     """Write labels, members or the cluster table."""
-    from astrolink_cli import joining
-    from astrolink_cli.results import sheets
+    from astrolink_cli.export import tables
+    from astrolink_cli.export.join import join_catalogue
+    from astrolink_cli.formats.registry import write_sheet, writer_for
     from astrolink_cli.results.reader import read_result
-    from astrolink_cli.results.tables import write_sheet, writer_for
 
     if clusters and join:
         raise SettingsError("--join adds columns to rows, not to --clusters. Give one of the two.")
@@ -42,9 +42,9 @@ def export(
     check_output(output, overwrite, [result, join])
     found = read_result(result)
     if clusters:
-        sheet = sheets.of_clusters(found.clusters, found._rows.features, cluster)
+        sheet = tables.of_clusters(found.clusters, found.rows.features, cluster)
     else:
-        sheet = sheets.of_rows(found, cluster)
-        sheet = joining.join(sheet, found, join, table) if join else sheet
+        sheet = tables.of_rows(found, cluster)
+        sheet = join_catalogue(sheet, found, join, table) if join else sheet
     write_sheet(sheet, output, overwrite)
     options.say(f"{sheet.rows:,} {'clusters' if clusters else 'rows'}: {output}")

@@ -4,7 +4,7 @@ import click
 
 from astrolink_cli.cli import options
 from astrolink_cli.evaluation.histories import HISTORIES
-from astrolink_cli.output import check_output
+from astrolink_cli.runtime.output import check_output
 
 
 @click.command(epilog=options.example("astrolink mock -o halo.fits --rows 100000 --history young"))
@@ -17,7 +17,8 @@ from astrolink_cli.output import check_output
 def mock(output: Path, rows: int, history: str, seed: int, overwrite: bool) -> None:
     """Write a mock stellar halo, labelled by satellite."""
     from astrolink_cli.evaluation.mock import UNITS, mock_halo
-    from astrolink_cli.results.tables import Sheet, write_sheet, writer_for
+    from astrolink_cli.formats.registry import write_sheet, writer_for
+    from astrolink_cli.formats.sheet import Sheet
 
     writer_for(output)
     check_output(output, overwrite)

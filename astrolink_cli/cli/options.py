@@ -8,13 +8,13 @@ from typing import Any
 import click
 
 from astrolink_cli.cli.console import start_logging
-from astrolink_cli.settings import DECLARED, Settings
+from astrolink_cli.settings import Settings
+from astrolink_cli.settings.declared import DECLARED
 
 Command = Callable[..., Any]
 
 PATH = click.Path(path_type=Path, readable=False)  # we give the messages, and their exit code
 TABLE_HELP = "The table: .fits, .csv, .ecsv, .vot, .parquet or .h5."
-_OTHER_NAMES = {"significance": ["-S"], "scale": ["--adaptive"], "features": ["-f"]}
 
 config = click.option("-c", "--config", type=PATH, help="A YAML file of settings. Flags beat it.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
@@ -78,10 +78,10 @@ def _option(name: str, show_default: bool) -> Callable[[Command], Command]:
     choices = getattr(declared["parse"], "options", ())
     return click.option(
         f"--{flag}",
-        *_OTHER_NAMES.get(name, ()),
+        *declared["flags"],
         name,
         metavar=declared["metavar"],
-        multiple=name in ("features", "missing"),  # a repeat adds, and never silently replaces
+        multiple=declared["repeats"],  # a repeat adds, and never silently replaces
         callback=lambda context, option, value: (
             ",".join(value) or None if isinstance(value, tuple) else value
         ),

@@ -2,11 +2,11 @@ from pathlib import Path
 
 import click
 
-from astrolink_cli import parsing
 from astrolink_cli.cli import options
 from astrolink_cli.errors import SettingsError, import_extra, listing
-from astrolink_cli.output import check_output
-from astrolink_cli.results.figures import ENDINGS, KINDS
+from astrolink_cli.figures import ENDINGS, KINDS
+from astrolink_cli.runtime.output import check_output
+from astrolink_cli.settings import parsing
 
 
 @click.command(
@@ -32,14 +32,14 @@ def plot(result: Path, output: Path, kind: str, features: str | None, overwrite:
         )
     check_output(output, overwrite, [result])
     if output.suffix.lower() == ".html":
-        from astrolink_cli.results.figures.report import write_report
+        from astrolink_cli.figures.report import write_report
 
         if features or kind != "overview":
             raise SettingsError("a report holds every view. Leave out --kind and --features.")
         write_report(read_result(result), result, output, overwrite)
     else:
         import_extra("matplotlib", "plot", "drawing a figure")
-        from astrolink_cli.results.figures.layouts import write_figure
+        from astrolink_cli.figures.layouts import write_figure
 
         names = parsing.names(features) if features and features.strip() else ()
         write_figure(read_result(result), kind, names, output, overwrite)

@@ -5,8 +5,8 @@ import click
 
 from astrolink_cli.cli import options
 from astrolink_cli.errors import SettingsError, import_extra
-from astrolink_cli.journal import log
-from astrolink_cli.output import check_output, result_name
+from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.output import check_output, result_name
 
 
 @click.command(
@@ -38,11 +38,12 @@ def run(
 ) -> None:
     """Find the clusters in a catalogue."""
     from astrolink_cli import pipeline
-    from astrolink_cli.catalogue.formats import open_table
-    from astrolink_cli.config import resolve
+    from astrolink_cli.formats.registry import open_table
     from astrolink_cli.results.reader import read_overview
     from astrolink_cli.results.text import summary
-    from astrolink_cli.threads import using_threads
+    from astrolink_cli.results.writer import write_result
+    from astrolink_cli.runtime.threads import using_threads
+    from astrolink_cli.settings.config import resolve
 
     settings = resolve(config, flags)
     output = output or Path(result_name(catalogue))
@@ -62,7 +63,7 @@ def run(
 
             spread.check(table, settings)
             with connection.connected(workers, scheduler) as client:
-                spread.run(client, table, settings).save(output, overwrite=overwrite)
+                write_result(spread.run(client, table, settings), output, overwrite)
         else:
-            pipeline.run(table, settings).save(output, overwrite=overwrite)
+            write_result(pipeline.run(table, settings), output, overwrite)
     options.say(summary(read_overview(output), output))

@@ -23,13 +23,15 @@ def score(result: Path, truth: Path, column: str, table: str | None, as_json: bo
 
     Prints NRAMI, AMI, and the recovery and purity of each true group.
     """
-    from astrolink_cli import scoring
-    from astrolink_cli.catalogue.formats import open_again
+    from astrolink_cli.evaluation import against_truth
+    from astrolink_cli.formats.registry import open_again
     from astrolink_cli.results.reader import read_result
     from astrolink_cli.results.text import aligned
 
     clustered = read_result(result)
-    found = scoring.score(clustered, open_again(truth, table, clustered.settings.table), column)
+    found = against_truth.score(
+        clustered, open_again(truth, table, clustered.settings.table), column
+    )
     if as_json:
         click.echo(json.dumps(asdict(found), indent=1, default=str))
         return

@@ -7,6 +7,6 @@ from astrolink_cli.cli import options
 @options.logged
 def warmup() -> None:
     """Fill the compile cache. Run it on the kind of node that will do the work."""
-    from astrolink_cli.warmup import fill_cache
+    from astrolink_cli.batch.warmup import fill_cache
 
     options.say(f"compiled code is ready in {fill_cache()}")

@@ -1,6 +1,6 @@
 """What one block does: search, borrow boundary points, search again, and reduce its edges.
 
-Sites are numbered over the whole catalogue, block after block.
+DistinctPoints are numbered over the whole catalogue, block after block.
 """
 
 from collections.abc import Sequence
@@ -9,37 +9,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.clustering.density import Field, estimate_field, exact_finder
-from astrolink_cli.clustering.forest import Edges, find_forest
-from astrolink_cli.clustering.ranking import densest_first, highest_first
-from astrolink_cli.clustering.sites import Sites, fingerprints
+from astrolink_cli.clustering.aggregation.basins import Edges, find_basins
+from astrolink_cli.clustering.aggregation.ranking import densest_first, highest_first
+from astrolink_cli.clustering.density.distinct_points import DistinctPoints
+from astrolink_cli.clustering.density.estimate import Densities, density_from
+from astrolink_cli.clustering.density.neighbourhood import Neighbourhood
+from astrolink_cli.clustering.density.search_choice import exact_search
 from astrolink_cli.neighbours.boundary import Balls, balls_touching, points_within
+from astrolink_cli.neighbours.fingerprints import fingerprints
 from astrolink_cli.neighbours.tree import build_tree, coordinates
 from astrolink_cli.neighbours.union_find import connect
-from astrolink_cli.threads import each_chunk, inverse
+from astrolink_cli.runtime.threads import each_chunk, inverse
 
 
 class Loan(NamedTuple):
-    """Sites that one block lends to another."""
+    """DistinctPoints that one block lends to another."""
 
-    points: Floats  # [site, feature]
+    points: Floats  # [point, feature]
     numbers: Ints
     counts: Ints | None
     weights: Floats | None
 
 
 class Searched(NamedTuple):
-    """A block with its loans. What the field says of a borrowed site means nothing."""
+    """A block with its loans. What `densities` says of a borrowed point means nothing."""
 
-    sites: Sites
-    field: Field
+    distinct: DistinctPoints
+    densities: Densities
     numbers: Ints
-    own: Ints  # where the block's own sites lie
+    own: Ints  # where the block's own points lie
     borrowed: Ints  # and the others, loan after loan
 
 
 class Reduced(NamedTuple):
-    """For the block's own sites."""
+    """For the block's own points."""
 
     log_density: Floats
     inverse_dimension: Floats
@@ -49,30 +52,30 @@ class Reduced(NamedTuple):
     saddles: Edges
 
 
-def search_radii(k_den: int, sites: Sites) -> Floats:
+def search_radii(k_den: int, distinct: DistinctPoints) -> Floats:
     """Squared, and within the block alone. Borrowed points can only shrink them."""
-    if len(sites) < k_den:
-        return np.full(len(sites), np.inf)
-    find = exact_finder(sites, k_den)
-    radii = each_chunk(lambda a, b: find(a, b).squared_distances[:, -1].copy(), len(sites), 2048)
+    if len(distinct) < k_den:
+        return np.full(len(distinct), np.inf)
+    find = exact_search(distinct, k_den)
+    radii = each_chunk(lambda a, b: find(a, b).squared_distances[:, -1].copy(), len(distinct), 2048)
     return np.concatenate(radii)
 
 
-def request(box: Floats, sites: Sites, radii: Floats) -> Balls:
-    return balls_touching(sites.tree, radii, box, sites.periods)
+def request(box: Floats, distinct: DistinctPoints, radii: Floats) -> Balls:
+    return balls_touching(distinct.tree, radii, box, distinct.periods)
 
 
-def lend(k_den: int, first: int, sites: Sites, balls: Balls) -> Loan:
-    return _loan(first, sites, points_within(sites.tree, balls, k_den, sites.periods))
+def lend(k_den: int, first: int, distinct: DistinctPoints, balls: Balls) -> Loan:
+    return _loan(first, distinct, points_within(distinct.tree, balls, k_den, distinct.periods))
 
 
 def search_with_loans(
-    kernel: tuple[int, int, float], first: int, own: Sites, *loans: Loan
+    near: Neighbourhood, first: int, own: DistinctPoints, *loans: Loan
 ) -> Searched:
     points, numbers, counts, weights = _joined([_loan(first, own, np.arange(len(own))), *loans])
     tree = build_tree(points.T)
     del points
-    sites = Sites(
+    distinct = DistinctPoints(
         tree,
         own.periods,
         fingerprints(tree.leaves, len(numbers)),
@@ -80,32 +83,36 @@ def search_with_loans(
         _at(counts, tree.source),
         _at(weights, tree.source),
     )
-    field = estimate_field(sites, exact_finder(sites, kernel[0]), *kernel)
+    densities = density_from(distinct, exact_search(distinct, near.k_den), *near)
     position = inverse(tree.source)
-    return Searched(sites, field, numbers[tree.source], position[: len(own)], position[len(own) :])
+    return Searched(
+        distinct, densities, numbers[tree.source], position[: len(own)], position[len(own) :]
+    )
 
 
 def density_of(first: int, lender: Searched, numbers: Ints) -> Floats:
-    return lender.field.log_density[lender.own[numbers - first]]
+    return lender.densities.log_density[lender.own[numbers - first]]
 
 
 def reduce(block: Searched, *borrowed_densities: Floats) -> Reduced:
-    """A borrowed site links to nothing, so it tops a basin here. That can only keep spare edges."""
-    sites, field, numbers, own, borrowed = block
-    field = field._replace(log_density=field.log_density.copy(), links=field.links.copy())
-    field.log_density[borrowed] = np.concatenate([[], *borrowed_densities])
-    field.links[borrowed] = borrowed[:, None]
-    uphill, basin, saddles = find_forest(sites, field)
+    """A borrowed point links to nothing, so it tops a basin here. That only keeps spare edges."""
+    distinct, densities, numbers, own, borrowed = block
+    densities = densities._replace(
+        log_density=densities.log_density.copy(), links=densities.links.copy()
+    )
+    densities.log_density[borrowed] = np.concatenate([[], *borrowed_densities])
+    densities.links[borrowed] = borrowed[:, None]
+    uphill, basin, saddles = find_basins(distinct, densities)
     saddles = highest_first(
-        saddles, inverse(densest_first(field.log_density, sites.ties)), sites.ties
+        saddles, inverse(densest_first(densities.log_density, distinct.ties)), distinct.ties
     )
     needed = connect(int(basin.max()) + 1, basin[saddles.low], basin[saddles.high])[1]
     low, high, lengths = saddles.picked(np.flatnonzero(needed))
     return Reduced(
-        field.log_density[own],
-        field.inverse_dimension[own],
-        numbers[field.farthest[own]],
-        sites.ties[own],
+        densities.log_density[own],
+        densities.inverse_dimension[own],
+        numbers[densities.farthest[own]],
+        distinct.ties[own],
         np.where(uphill[own] < 0, -1, numbers[uphill[own]]),
         Edges(numbers[low], numbers[high], lengths),
     )
@@ -125,12 +132,12 @@ def _joined(loans: list[Loan]) -> Loan:
     return Loan._make(join_columns(columns, sizes) for columns in zip(*loans, strict=True))
 
 
-def _loan(first: int, sites: Sites, positions: Ints) -> Loan:
+def _loan(first: int, distinct: DistinctPoints, positions: Ints) -> Loan:
     return Loan(
-        coordinates(sites.tree, positions),
+        coordinates(distinct.tree, positions),
         (first + positions).astype(np.int32),
-        _at(sites.counts, positions),
-        _at(sites.weights, positions),
+        _at(distinct.counts, positions),
+        _at(distinct.weights, positions),
     )
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.catalogue.selection import Selection
-from astrolink_cli.clustering.scaling import Scaling
-from astrolink_cli.clustering.sites import Sites, find_sites
+from astrolink_cli.clustering.density.distinct_points import DistinctPoints, find_distinct
+from astrolink_cli.clustering.metric.scaling import Scaling
 from astrolink_cli.distributed.parts import Parts, task_count
 from astrolink_cli.distributed.workers import Future, Workers
+from astrolink_cli.features.selection import Selection
 
 _SAMPLE_A_BLOCK = 1000
 
@@ -35,7 +35,7 @@ class _Piece(NamedTuple):
 
 
 def make_blocks(workers: Workers, parts: Parts, scaling: Scaling) -> list[Future]:
-    """The `Sites` of each block. Their rows count among all the rows that are kept."""
+    """The `DistinctPoints` of each block. Their rows count among all the rows that are kept."""
     wanted = task_count(parts.kept, workers)
     stride = 1 + parts.kept // (wanted * _SAMPLE_A_BLOCK)
     sample = scaling.apply(np.hstack(parts.map_values(partial(_every, stride))))
@@ -82,8 +82,8 @@ def _deal(scaling: Scaling, cuts: _Cut | None, first: int, part: Selection) -> l
     ]
 
 
-def _build(periods: Floats | None, *pieces: _Piece) -> Sites:
+def _build(periods: Floats | None, *pieces: _Piece) -> DistinctPoints:
     points, rows, weights = zip(*pieces, strict=True)
     joined = None if weights[0] is None else np.concatenate(weights)
-    sites = find_sites(np.hstack(points), np.asarray, periods, joined)
-    return replace(sites, rows=np.concatenate(rows)[sites.rows])
+    distinct = find_distinct(np.hstack(points), np.asarray, periods, joined)
+    return replace(distinct, rows=np.concatenate(rows)[distinct.rows])

@@ -4,10 +4,12 @@ import json
 import logging
 import shutil
 import tempfile
+import threading
+import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,13 @@ import dask
 import distributed
 
 from astrolink_cli.errors import AstroLinkError
-from astrolink_cli.journal import log
-from astrolink_cli.signals import ON_EXIT
-from astrolink_cli.threads import thread_count
+from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.signals import ON_EXIT
+from astrolink_cli.runtime.threads import thread_count
 
 _CONNECT_SECONDS = 5
 _QUEUE_SECONDS = 600  # for workers that are still in a batch queue
+_RESTART_SECONDS = 120  # for workers on this machine
 
 
 @contextmanager
@@ -34,6 +37,8 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
             _wait_for_workers(client, workers or 1)
         else:
             client = stack.enter_context(distributed.Client(_start(workers or 1, stack)))
+        patience = _QUEUE_SECONDS if scheduler else _RESTART_SECONDS
+        deserted = stack.enter_context(_watching(client, patience))
         try:
             yield client
         except distributed.KilledWorker as error:
@@ -41,10 +46,39 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
                 "one step killed every worker that tried it, most likely for lack of memory. "
                 "Give each worker more memory, or fewer threads."
             ) from error
-        except (CancelledError, distributed.comm.CommClosedError) as error:
+        except Exception as error:
+            if deserted.is_set():
+                raise AstroLinkError(
+                    f"every Dask worker was lost, and none came back in {patience:g} s. "
+                    "Check their logs, memory and time limits, then run again."
+                ) from error
+            if not isinstance(error, CancelledError | distributed.comm.CommClosedError):
+                raise
             raise AstroLinkError(
                 f"the Dask scheduler was lost, or cancelled the run ({error}). Check its log."
             ) from error
+
+
+@contextmanager
+def _watching(client: Any, patience: float) -> Iterator[threading.Event]:
+    """Dask waits for ever when no worker is left. Closing the client ends every such wait."""
+    finished, deserted = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        last_seen = time.monotonic()
+        while not finished.wait(min(patience / 4, 5)):
+            with suppress(Exception):  # a scheduler that cannot answer has no workers for us
+                last_seen = time.monotonic() if client.nthreads() else last_seen
+            if time.monotonic() - last_seen > patience:
+                deserted.set()
+                client.close()
+                return
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield deserted
+    finally:
+        finished.set()
 
 
 def _start(workers: int, stack: ExitStack) -> Any:

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.catalogue.features import make_recipe
-from astrolink_cli.catalogue.formats import open_table
-from astrolink_cli.catalogue.selection import Selection, select
-from astrolink_cli.catalogue.table import Table, join_rows
 from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.errors import InputError
+from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.features.selection import Selection, select
+from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.table import Table, join_rows
+from astrolink_cli.runtime.threads import take
 from astrolink_cli.settings import Settings
-from astrolink_cli.threads import take
 
 ROWS_A_TASK = 1_000_000
 
@@ -103,7 +103,7 @@ def _read(
             f"{path} has changed during the run, or a Dask worker sees another file there. "
             "Run again, from a shared file system."
         )
-    recipe = make_recipe(table, settings)
+    recipe = make_recipe(table, settings.pick(Request))
     return select(recipe, *recipe.read(slice(start, stop)), first=start)
 
 

@@ -9,30 +9,32 @@ import numpy as np
 
 from astrolink_cli import pipeline
 from astrolink_cli.arrays import Array
-from astrolink_cli.catalogue.features import make_recipe
-from astrolink_cli.catalogue.selection import review
-from astrolink_cli.catalogue.table import Table
-from astrolink_cli.clustering import doubts
-from astrolink_cli.clustering.evidence import Profile
-from astrolink_cli.clustering.forest import Forest, find_basins, join_edges
-from astrolink_cli.clustering.scaling import fit_blocks
-from astrolink_cli.clustering.sites import Sites
-from astrolink_cli.clustering.stages import Landscape, Plan, sweep
+from astrolink_cli.clustering.aggregation.basins import Basins, join_edges, number_basins
+from astrolink_cli.clustering.aggregation.landscape import Landscape, Profile
+from astrolink_cli.clustering.aggregation.ordering import aggregate
+from astrolink_cli.clustering.density.distinct_points import DistinctPoints
+from astrolink_cli.clustering.density.neighbourhood import Neighbourhood, choose_neighbourhood
+from astrolink_cli.clustering.metric.scaling import Scaling, fit_blocks
+from astrolink_cli.clustering.metric.warnings import constant_warnings, scaling_warnings
+from astrolink_cli.clustering.significance.groups import measure_groups
 from astrolink_cli.distributed import block_search as steps
 from astrolink_cli.distributed.blocks import make_blocks
 from astrolink_cli.distributed.parts import Columns, Parts
 from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.errors import InputError, SettingsError
-from astrolink_cli.journal import Journal
-from astrolink_cli.limits import check_rows, make_plan
-from astrolink_cli.results.result import Result, Rows, cut
+from astrolink_cli.features.limits import check_rows
+from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.features.selection import review
+from astrolink_cli.formats.table import Table
+from astrolink_cli.results.record import Record, Rows
+from astrolink_cli.runtime.journal import Journal
+from astrolink_cli.runtime.threads import take, using_threads
 from astrolink_cli.settings import Settings
-from astrolink_cli.threads import take, using_threads
 
 
 def check(table: Table, settings: Settings) -> None:
     """Refuse what cannot be spread, before any worker starts."""
-    make_recipe(table, settings)
+    make_recipe(table, settings.pick(Request))
     if settings.resample:
         return
     for name in ("fof", "group_by", "errors"):
@@ -52,7 +54,7 @@ def check(table: Table, settings: Settings) -> None:
         )
 
 
-def run(client: Any, table: Table, settings: Settings) -> Result:
+def run(client: Any, table: Table, settings: Settings) -> Record:
     """Save the result before the client closes: its features stay on the workers."""
     workers, journal = Workers(client), Journal()
     if settings.resample:  # a draw is a whole catalogue, so the draws are what is spread
@@ -61,27 +63,34 @@ def run(client: Any, table: Table, settings: Settings) -> Result:
         parts = Parts(workers, table, settings)
         journal.warn(*table.warnings)
         journal.warn(*review(table.origin, parts.features, Columns(parts), parts.gaps, table.rows))
-        check_rows(table.origin, parts.kept, table.rows, settings)
+        check_rows(table.origin, parts.kept, table.rows, settings.k_den)
     with journal.stage("scaling"):
         scaling = fit_blocks(parts.features, parts.map_values, settings.scale)
-        plan = make_plan(scaling, settings, journal)
-    structure, order = sweep(plan, _survey(workers, parts, plan, journal), journal)
+        journal.warn(*constant_warnings(scaling))
+    near = choose_neighbourhood(scaling, settings.k_den, settings.k_link, settings.d_intrinsic)
+    aggregation = aggregate(
+        _survey(workers, parts, scaling, near, journal), settings.extend, journal
+    )
+    structure, order = measure_groups(aggregation, near, journal)
+    del aggregation
     with journal.stage("ordering"):
         weights = take(parts.column(attrgetter("weights")), order) if settings.weights else None
         values, ordering = Columns(parts, order), parts.input_rows(order)
         rows = Rows(
             table.origin, table.rows, ordering, parts.features, values, weights, parts.carried()
         )
-        journal.warn(*doubts.about_features(scaling, settings.scale, structure, values, weights))
+        journal.warn(*scaling_warnings(scaling, settings.scale, structure, values, weights))
     with using_threads(1):  # or each thread would fetch a feature
-        result = cut(rows, structure, settings, journal)
+        result = pipeline.cut(rows, structure, settings, journal)
     journal.figures.update(workers.figures())
     return result
 
 
-def _survey(workers: Workers, parts: Parts, plan: Plan, journal: Journal) -> Landscape:
+def _survey(
+    workers: Workers, parts: Parts, scaling: Scaling, near: Neighbourhood, journal: Journal
+) -> Landscape:
     with journal.stage("tree"):
-        blocks = make_blocks(workers, parts, plan.scaling)
+        blocks = make_blocks(workers, parts, scaling)
         parts.release()
         sizes, boxes = zip(*workers.fetch(workers.each(_outline, blocks)), strict=True)
         firsts = np.cumsum([0, *sizes]).tolist()
@@ -89,20 +98,24 @@ def _survey(workers: Workers, parts: Parts, plan: Plan, journal: Journal) -> Lan
             _gather(workers, blocks, name, sizes) for name in ("rows", "counts", "weights")
         )
     with journal.stage("neighbours"):
-        reduced = _search(workers, plan, blocks, boxes, firsts)
+        reduced = _search(workers, near, blocks, boxes, firsts)
         del blocks
         density, inverse, farthest, ties, uphill = (
             _gather(workers, reduced, name, sizes) for name in steps.Reduced._fields[:5]
         )
         saddles = join_edges(list(workers.fetch(workers.each(attrgetter("saddles"), reduced))))
-    forest = Forest(uphill, find_basins(uphill), saddles)
-    return Landscape(Profile(density, inverse, farthest, counts, weights), ties, forest, rows)
+    basins = Basins(uphill, number_basins(uphill), saddles)
+    return Landscape(Profile(density, inverse, farthest, counts, weights), ties, basins, rows)
 
 
 def _search(
-    workers: Workers, plan: Plan, blocks: list[Future], boxes: tuple[Array, ...], firsts: list[int]
+    workers: Workers,
+    near: Neighbourhood,
+    blocks: list[Future],
+    boxes: tuple[Array, ...],
+    firsts: list[int],
 ) -> list[Future]:
-    submit, k_den = workers.submit, plan.settings.k_den
+    submit, k_den = workers.submit, near.k_den
     radii = workers.each(partial(steps.search_radii, k_den), blocks)
     searched, lent = [], []
     for a, block in enumerate(blocks):
@@ -110,7 +123,7 @@ def _search(
         for b in sorted(set(range(len(blocks))) - {a}):
             balls = submit(a, partial(steps.request, boxes[b]), block, radii[a])
             loans[b] = submit(b, partial(steps.lend, k_den, firsts[b]), blocks[b], balls)
-        search = partial(steps.search_with_loans, plan.kernel, firsts[a])
+        search = partial(steps.search_with_loans, near, firsts[a])
         searched.append(submit(a, search, block, *loans.values()))
         lent.append({b: submit(b, attrgetter("numbers"), loan) for b, loan in loans.items()})
 
@@ -123,8 +136,8 @@ def _search(
     ]
 
 
-def _outline(sites: Sites) -> tuple[int, Array]:
-    return len(sites), sites.tree.boxes[0].copy()
+def _outline(distinct: DistinctPoints) -> tuple[int, Array]:
+    return len(distinct), distinct.tree.boxes[0].copy()
 
 
 def _gather(workers: Workers, holders: list[Future], name: str, sizes: tuple[int, ...]) -> Any:

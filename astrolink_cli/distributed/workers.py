@@ -12,15 +12,15 @@ import cloudpickle
 import numpy as np
 from dask.sizeof import sizeof
 
-from astrolink_cli.catalogue.selection import Selection
-from astrolink_cli.clustering.sites import Sites
+from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.errors import AstroLinkError
-from astrolink_cli.resources import peak_memory
+from astrolink_cli.features.selection import Selection
+from astrolink_cli.runtime.resources import peak_memory
 from astrolink_cli.version import VERSION
 
 Future = Any
 
-for _holder in (Selection, Sites):  # Dask moves whatever it takes to be small
+for _holder in (Selection, DistinctPoints):  # Dask moves whatever it takes to be small
     sizeof.register(_holder)(lambda value: sum(map(sizeof, vars(value).values())))
 
 
@@ -29,10 +29,12 @@ class Workers:
         self._client, threads = client, client.nthreads()
         self._slots = [
             name
-            for turn in range(max(threads.values()))
+            for turn in range(max(threads.values(), default=0))
             for name in sorted(threads)
             if turn < threads[name]
         ]
+        if not self._slots:
+            raise AstroLinkError("every Dask worker was lost as the run began. Check their logs.")
         # A lambda travels by value, so it runs on a worker that has any version or none.
         ask = lambda: __import__("astrolink_cli").__version__  # noqa: E731
         for name, version in client.run(ask, on_error="return").items():
@@ -117,7 +119,7 @@ def _aligned(value: Any) -> Any:
     """Arrays come off the wire at any address, and kernels need them aligned."""
     if isinstance(value, np.ndarray):
         return value if value.flags.aligned else value.copy()
-    if isinstance(value, Selection | Sites):
+    if isinstance(value, Selection | DistinctPoints):
         return dataclasses.replace(value, **{k: _aligned(v) for k, v in vars(value).items()})
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(map(_aligned, value))

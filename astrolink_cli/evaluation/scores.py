@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.clustering.hierarchy.matching import overlaps
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def _entropy(sizes: Ints) -> float:
 
 def expected_mutual_information(first: Ints, second: Ints) -> float:
     """The mean over all shuffles of the labels, by the hypergeometric distribution."""
-    from scipy.special import gammaln  # slow to import, and a run uses the rest of this file
+    from scipy.special import gammaln  # slow to import
 
     total = int(first.sum())
     log_factorial = gammaln(np.arange(total + 1) + 1.0)
@@ -75,7 +76,7 @@ class Matches:
 def best_matches(labels: Ints, parents: Ints, truth: Array) -> Matches:
     """A cluster's members include those of its subclusters. The root is no match."""
     groups, true, sizes = np.unique(truth, return_inverse=True, return_counts=True)
-    cluster, group, shared = _overlaps(labels, parents, true, len(groups))
+    cluster, group, shared = overlaps(labels, parents, true, len(groups))
     cluster_sizes = np.bincount(cluster, shared, len(parents))
     order = np.lexsort((cluster, shared / (cluster_sizes[cluster] + sizes[group])))
     best = np.full(len(groups), -1)
@@ -84,39 +85,3 @@ def best_matches(labels: Ints, parents: Ints, truth: Array) -> Matches:
     return Matches(
         groups, sizes, match, overlap / sizes, overlap / np.maximum(cluster_sizes[match], 1)
     )
-
-
-def match_hierarchies(
-    labels: Ints, parents: Ints, other_labels: Ints, other_parents: Ints
-) -> tuple[Ints, Floats]:
-    """For each cluster, the other hierarchy's cluster of the highest F1, and that F1 (else 0)."""
-    count = len(other_parents)
-    ours, theirs, shared = _overlaps(labels, parents, np.maximum(other_labels, 0), count)
-    sizes = np.bincount(ours, shared, len(parents))
-    theirs, ours, shared = _with_ancestors(theirs, other_parents, ours, len(parents), shared)
-    family, _, rows = _overlaps(other_labels, other_parents, np.zeros_like(labels), 1)
-    f1 = 2 * shared / (sizes[ours] + np.bincount(family, rows, count)[theirs])
-    order = np.lexsort((theirs, f1))
-    match, best = np.zeros(len(parents), int), np.zeros(len(parents))
-    match[ours[order]], best[ours[order]] = theirs[order], f1[order]
-    return match, best
-
-
-def _overlaps(labels: Ints, parents: Ints, other: Ints, count: int) -> tuple[Ints, Ints, Array]:
-    """How many rows each cluster but the root, with its subclusters, shares with each group."""
-    pairs = labels[labels > 0].astype(np.int64) * count + other[labels > 0]
-    pairs, shared = np.unique(pairs, return_counts=True)
-    return _with_ancestors(pairs // count, parents, pairs % count, count, shared)
-
-
-def _with_ancestors(
-    cluster: Ints, parents: Ints, group: Ints, count: int, shared: Array
-) -> tuple[Ints, Ints, Array]:
-    pairs, amounts = [np.empty(0, np.int64)], [np.empty(0)]
-    while (inside := cluster > 0).any():
-        cluster, group, shared = cluster[inside], group[inside], shared[inside]
-        pairs.append(cluster.astype(np.int64) * count + group)
-        amounts.append(shared)
-        cluster = parents[cluster]
-    distinct, index = np.unique(np.concatenate(pairs), return_inverse=True)
-    return distinct // count, distinct % count, np.bincount(index, np.concatenate(amounts))

@@ -3,9 +3,9 @@
 import functools
 import hashlib
 import importlib.util
-import logging
+import os
 import re
-import tempfile
+import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,27 +13,29 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite
+import numpy as np
 
+from astrolink_cli.kernels.folders import cache_folders, read_trusted, writable_folder
 from astrolink_cli.kernels.machine import processor
-from astrolink_cli.resources import cache_folders
+from astrolink_cli.runtime.journal import log
 
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^\s*from astrolink_cli\.([\w.]+) import", re.MULTILINE)
 _CHECKSUM_BYTES = 32
+_HARMLESS_OPTIONS = ("NUMBA_CACHE_", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
 
 
 def entry_name(function: Callable[..., Any], layout: tuple[Any, ...]) -> str:
     """A file name that changes with anything that could change the machine code."""
     sources = _source_digest(Path(function.__code__.co_filename))
-    identity = repr((layout, processor(), _compiler_versions(), sources))
+    identity = repr((layout, processor(), _compiler(), sources))
     return f"{function.__name__.strip('_')}-{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
 
 
 def read(name: str) -> bytes | None:
-    """The cached code, unless it is absent or damaged."""
+    """The cached code, unless it is absent, damaged or not to be trusted."""
     for folder in cache_folders():
-        with suppress(OSError):
-            stored = (folder / name).read_bytes()
+        if stored := read_trusted(folder, name):
             code = stored[_CHECKSUM_BYTES:]
             if stored[:_CHECKSUM_BYTES] == _checksum(name, code):
                 return code
@@ -42,10 +44,10 @@ def read(name: str) -> bytes | None:
 
 def write(name: str, code: bytes) -> None:
     """Rename the code into place, so that tasks which start together need no lock."""
-    for folder in cache_folders():
+    if folder := writable_folder():
         partial = folder / f".{uuid.uuid4().hex}"
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            partial.touch(0o644)  # whatever the umask, only we may write it
             partial.write_bytes(_checksum(name, code) + code)
             partial.replace(folder / name)
             return
@@ -55,22 +57,13 @@ def write(name: str, code: bytes) -> None:
     _warn_unwritable()
 
 
-def writable_folder() -> Path | None:
-    for folder in cache_folders():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
-
-
 def _checksum(name: str, code: bytes) -> bytes:
     return hashlib.sha256(name.encode() + code).digest()
 
 
 @functools.cache
 def _warn_unwritable() -> None:
-    logging.getLogger(__name__).warning(
+    log.warning(
         "no folder can hold the compile cache, so every run will compile. "
         "Set ASTROLINK_CACHE_DIR to a writable folder."
     )
@@ -92,9 +85,16 @@ def _source_digest(start: Path) -> str:
 
 
 @functools.cache
-def _compiler_versions() -> tuple[str, bytes]:
-    spec = importlib.util.find_spec("numba")
-    with suppress(OSError):
-        if spec and spec.origin:
-            return llvmlite.__version__, Path(spec.origin).with_name("_version.py").read_bytes()
-    return llvmlite.__version__, b""
+def _compiler() -> tuple[Any, ...]:
+    """Its versions and its options, found without importing numba."""
+    options = sorted(
+        (name, value)
+        for name, value in os.environ.items()
+        if name.startswith("NUMBA_") and not name.startswith(_HARMLESS_OPTIONS)
+    )
+    spec, files = importlib.util.find_spec("numba"), []
+    version = [Path(spec.origin).with_name("_version.py")] if spec and spec.origin else []
+    for path in (*version, Path(".numba_config.yaml")):
+        with suppress(OSError):
+            files.append(path.read_bytes())
+    return sys.version_info[:2], np.__version__, llvmlite.__version__, options, files

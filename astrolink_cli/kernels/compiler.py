@@ -8,39 +8,46 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from astrolink_cli.kernels import lanes_llvm, machine  # noqa: F401 (registers the vector steps)
+from astrolink_cli.kernels import machine
+from astrolink_cli.kernels.plain import OPTIONS, register
 
-# No fastmath: every processor must round alike. No runtime: the code must load without numba.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
 _C_LIBRARY = {"log", "exp", "pow", "sin", "cos", "sqrt", "memset", "memcpy", "memmove"}
 _WORD = ir.IntType(64)
-_registered: set[Callable[..., Any]] = set()
 
 
 def compile_kernel(
     function: Callable[..., Any], layout: tuple[Any, ...], helpers: list[Callable[..., Any]]
 ) -> tuple[bytes, bool]:
     """The object file, and whether it can be loaded in a process that has not imported numba."""
-    for callee in {function, *helpers} - _registered:
-        register_jitable(forceinline=True, **_OPTIONS)(callee)
-        _registered.add(callee)
-    unpack = _unpacker(_numba_type(layout))
-
-    def entry(frame: Any) -> int:
-        returned = function(*unpack(frame))
-        return 0 if returned is None else returned
-
-    compiled = numba.cfunc(types.int64(types.CPointer(types.int64)), **_OPTIONS)(entry)
-    module = _isolate(compiled.inspect_llvm(), compiled.native_name.removeprefix("cfunc."))
+    module = lower(function, layout, helpers)
     needed = {
         symbol.name
         for symbol in (*module.functions, *module.global_variables)
         if symbol.is_declaration and not symbol.name.startswith("llvm.")
     }
     return machine.target_machine().emit_object(module), needed <= _C_LIBRARY
+
+
+def lower(
+    function: Callable[..., Any], layout: tuple[Any, ...], helpers: list[Callable[..., Any]]
+) -> llvm.ModuleRef:
+    """With no numba runtime, so that the code can load without numba."""
+    register([function, *helpers], forceinline=True, _nrt=False)
+    unpack = _unpacker(_numba_type(layout))
+
+    def entry(frame: Any) -> int:
+        returned = function(*unpack(frame))
+        return 0 if returned is None else returned
+
+    compiled = numba.cfunc(types.int64(types.CPointer(types.int64)), _nrt=False, **OPTIONS)(entry)
+    module = _isolate(compiled.inspect_llvm(), compiled.native_name.removeprefix("cfunc."))
+    signature = str(module.get_function(machine.ENTRY_SYMBOL).global_value_type)
+    if signature != "i32 (ptr, ptr, ptr)":  # a call by another convention would crash
+        raise TypeError(f"numba's calling convention has changed, to {signature}")
+    return module
 
 
 def _isolate(assembly: str, entry_name: str) -> llvm.ModuleRef:

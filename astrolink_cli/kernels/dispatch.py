@@ -2,22 +2,30 @@
 
 import ctypes
 import functools
-import logging
+import os
 import struct
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from astrolink_cli.runtime.journal import log
+
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Takes the arguments, and the same as 64-bit words.
+_Runner = Callable[[tuple[Any, ...], list[int]], int]
+
 HELPERS: list[Callable[..., Any]] = []
+KERNELS: dict[Callable[..., Any], dict[tuple[Any, ...], _Runner]] = {}  # by their arguments' types
 
 # Numba's calling convention. Ctypes releases the GIL, so plain threads run kernels in parallel.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
 _loading = threading.Lock()
+_REMEDY = "Upgrade astrolink-cli, or install an earlier numba."
 
 
 def helper(function: Function) -> Function:
@@ -28,21 +36,18 @@ def helper(function: Function) -> Function:
 
 def kernel(function: Callable[Arguments, int | None]) -> Callable[Arguments, int]:
     """Compile on first use. Arguments are C-ordered arrays, numbers, None, or tuples of those."""
-    entries: dict[tuple[Any, ...], Any] = {}
+    runners: dict[tuple[Any, ...], _Runner] = {}
+    KERNELS[function] = runners
 
     @functools.wraps(function)
     def call(*arguments: Arguments.args, **_: Arguments.kwargs) -> int:
         words: list[int] = []
         layout = _flatten(arguments, words)
-        if layout not in entries:
+        if layout not in runners:
             with _loading:
-                if layout not in entries:
-                    entries[layout] = _Entry(_address(function, layout))
-        returned, exception = ctypes.c_int64(), ctypes.c_void_p()
-        frame = struct.pack(f"{len(words)}q", *words)
-        if entries[layout](ctypes.byref(returned), ctypes.byref(exception), frame):
-            raise RuntimeError(f"the kernel {function.__name__} raised an exception")
-        return returned.value
+                if layout not in runners:
+                    runners[layout] = _prepare(function, layout, arguments)
+        return runners[layout](arguments, words)
 
     return call
 
@@ -65,6 +70,46 @@ def _flatten(value: Any, words: list[int]) -> tuple[Any, ...]:
     return ("int",)
 
 
+def _prepare(
+    function: Callable[..., Any], layout: tuple[Any, ...], arguments: tuple[Any, ...]
+) -> _Runner:
+    """The fastest way that works: our own machine code, else plain `njit`, else Python."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0"):
+        _warn_once("NUMBA_DISABLE_JIT is set, so all runs as plain Python. Unset it for speed.")
+        return partial(_run_as_python, function)
+    try:
+        return partial(_run_machine_code, function, _Entry(_address(function, layout)))
+    except Exception as error:  # the cache leans on numba's internals, which any release may change
+        log.debug("details of the error:", exc_info=error)
+    try:
+        from astrolink_cli.kernels.plain import plain_njit
+
+        jitted = plain_njit(function, arguments, HELPERS)
+    except Exception as error:
+        log.debug("details of the error:", exc_info=error)
+        _warn_once(f"this numba cannot compile the kernels, so they run as slow Python. {_REMEDY}")
+        return partial(_run_as_python, function)
+    _warn_once(f"the compile cache does not work with this numba, so each run compiles. {_REMEDY}")
+    return lambda arguments, words: jitted(*arguments) or 0
+
+
+def _run_machine_code(
+    function: Callable[..., Any], entry: Any, arguments: tuple[Any, ...], words: list[int]
+) -> int:
+    returned, exception = ctypes.c_int64(), ctypes.c_void_p()
+    frame = struct.pack(f"{len(words)}q", *words)
+    if entry(ctypes.byref(returned), ctypes.byref(exception), frame):
+        raise RuntimeError(f"the kernel {function.__name__} raised an exception")
+    return returned.value
+
+
+def _run_as_python(
+    function: Callable[..., Any], arguments: tuple[Any, ...], words: list[int]
+) -> int:
+    with np.errstate(all="ignore"):  # hashes wrap around
+        return int(function(*arguments) or 0)
+
+
 def _address(function: Callable[..., Any], layout: tuple[Any, ...]) -> int:
     from astrolink_cli.kernels import cache, machine
 
@@ -82,4 +127,9 @@ def _address(function: Callable[..., Any], layout: tuple[Any, ...]) -> int:
 
 @functools.cache
 def _announce_compiling() -> None:
-    logging.getLogger(__name__).info("compiling for this processor; later runs will skip this")
+    log.info("compiling for this processor; later runs will skip this")
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    log.warning("%s", message)

@@ -19,15 +19,15 @@ Vector: TypeAlias = Any
 
 
 def load_wide(array: Array, offset: int) -> Vector:
-    return array.flat[offset : offset + WIDE]
+    return array.reshape(-1)[offset : offset + WIDE].copy()
 
 
 def load_narrow(array: Array, offset: int) -> Vector:
-    return array.flat[offset : offset + NARROW]
+    return array.reshape(-1)[offset : offset + NARROW].copy()
 
 
 def store(array: Array, offset: int, vector: Vector) -> None:
-    array.flat[offset : offset + len(vector)] = vector
+    array.reshape(-1)[offset : offset + len(vector)] = vector
 
 
 def wide(value: float) -> Vector:
@@ -39,11 +39,11 @@ def narrow(value: float) -> Vector:
 
 
 def minimum(first: Vector, second: Vector) -> Vector:
-    return np.where(first < second, first, second)
+    return np.minimum(first, second)
 
 
 def maximum(first: Vector, second: Vector) -> Vector:
-    return np.where(first > second, first, second)
+    return np.maximum(first, second)
 
 
 def least(vector: Vector) -> float:
@@ -56,7 +56,7 @@ def greatest(vector: Vector) -> float:
 
 def at_most(first: Vector, second: Vector) -> int:
     """A bit for each lane, set where first <= second."""
-    return sum(1 << int(lane) for lane in np.flatnonzero(first <= second))
+    return int.from_bytes(np.packbits(first <= second, bitorder="little").tobytes(), "little")
 
 
 def shift_in(before: Vector, vector: Vector) -> Vector:
@@ -78,7 +78,7 @@ def tagged(vector: Vector, first_tag: int) -> Vector:
 
 
 def as_bits(value: float) -> int:
-    return int(np.float64(value).view(np.int64))
+    return np.float64(value).view(np.int64)  # type: ignore[return-value]
 
 
 def as_float(bits: int) -> float:

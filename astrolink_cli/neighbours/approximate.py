@@ -1,18 +1,20 @@
 """Approximate neighbours through pynndescent, for many features."""
 
+import os
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.kernels import kernel
-from astrolink_cli.kernels.cache import writable_folder
+from astrolink_cli.kernels.folders import is_trusted, writable_folder
 from astrolink_cli.neighbours.distances import between
 from astrolink_cli.neighbours.search import Neighbours, offer, put_first, search
 from astrolink_cli.neighbours.tree import LEAF, Tree, coordinates
-from astrolink_cli.signals import unwatched
-from astrolink_cli.threads import each
+from astrolink_cli.runtime.signals import unwatched
+from astrolink_cli.runtime.threads import each
 
 _SPARE_NEIGHBOURS = 10  # a wider graph converges to better recall
 _SAMPLED_LEAVES = 32
@@ -36,14 +38,23 @@ def candidates(tree: Tree, ties: Array, k: int, seed: int) -> Ints:
 
 
 def _nn_descent() -> Any:
+    import numba
+
+    shared = Path(numba.config.CACHE_DIR)  # pynndescent unpickles what it finds there
+    if numba.config.CACHE_DIR and shared.exists() and not is_trusted(shared, shared.stat()):
+        _move_numba_cache()
     try:
         from pynndescent import NNDescent
     except RuntimeError:  # numba can keep its cache neither in the install nor at home
-        import numba
-
-        numba.config.CACHE_DIR = str(writable_folder() or "")
+        _move_numba_cache()
         from pynndescent import NNDescent
     return NNDescent
+
+
+def _move_numba_cache() -> None:
+    import numba
+
+    os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = str(writable_folder() or "")
 
 
 def refine(tree: Tree, ties: Array, offered: Ints, k: int, start: int, stop: int) -> Neighbours:

@@ -10,7 +10,7 @@ from astrolink_cli.kernels.lanes import at_most, lowest_bit
 from astrolink_cli.neighbours.distances import leaf_to_box, point_to_leaf
 from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree, occupied
 from astrolink_cli.neighbours.union_find import find, flatten, join
-from astrolink_cli.threads import each_chunk, put
+from astrolink_cli.runtime.threads import each_chunk, put
 
 _CHUNK_LEAVES = 2048
 

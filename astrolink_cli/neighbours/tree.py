@@ -20,7 +20,7 @@ from astrolink_cli.kernels.lanes import (
     store,
     wide,
 )
-from astrolink_cli.threads import each, each_chunk, thread_count
+from astrolink_cli.runtime.threads import each, each_chunk, thread_count
 
 LEAF = WIDE
 LEAF_BITS = 5

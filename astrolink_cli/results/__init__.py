@@ -1,1 +1,1 @@
-"""The result of a run: in memory, in its HDF5 file, as tables and as figures."""
+"""What a run found: as a value, in its HDF5 file, and as text."""

@@ -6,21 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5py
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.config import from_yaml
+from astrolink_cli.clustering.structure import Method, Structure
 from astrolink_cli.errors import InputError
-from astrolink_cli.geometry import Feature
-from astrolink_cli.journal import Journal
+from astrolink_cli.feature_space import Feature
 from astrolink_cli.results.layout import FIGURES, FORMAT, FORMAT_VERSION, checksum
+from astrolink_cli.results.record import Record, Rows
+from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.settings import Settings
-
-if TYPE_CHECKING:
-    from astrolink_cli.results.result import Result
+from astrolink_cli.settings.config import from_yaml
 
 
 @dataclass(frozen=True)
@@ -41,10 +40,7 @@ def read_overview(path: Path) -> Overview:
         return _overview(file, path)
 
 
-def read_result(path: Path) -> "Result":
-    from astrolink_cli.clustering.structure import Method, Structure  # `show` skips these
-    from astrolink_cli.results.result import Result, Rows
-
+def read_result(path: Path) -> Record:
     with _opened(path) as file:
         overview = _overview(file, path)
         facts = overview.attributes
@@ -73,7 +69,7 @@ def read_result(path: Path) -> "Result":
         kept = len(overview.warnings) - facts["cut_warnings"]
         figures = {key: facts[key] for key in FIGURES if key in facts}
         journal = Journal(overview.warnings[:kept], json.loads(facts["seconds"]), figures)
-        result = Result(
+        result = Record(
             overview.settings,
             _load(file["points/label"]),
             overview.clusters,
@@ -150,9 +146,9 @@ def _carried(points: h5py.Group, name: str) -> Array:
     return np.ma.masked_array(values, _load(points[null])) if null in points else values
 
 
-def _check_ranges(result: "Result") -> None:
+def _check_ranges(result: Record) -> None:
     """Kernels do not check their indices, so no index from a file goes unchecked."""
-    rows, structure, count = result._rows, result._structure, len(result.ordering)
+    rows, structure, count = result.rows, result.structure, len(result.ordering)
     groups, uphill = structure.groups, structure.uphill
     ordered = (structure.density, *rows.values, rows.weights, uphill)
     tables = (result.clusters, structure.fields, structure.hosts)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array, Ints
-from astrolink_cli.geometry import Feature
+from astrolink_cli.feature_space import Feature
 from astrolink_cli.results.reader import Overview
 from astrolink_cli.settings import Settings
 

@@ -15,15 +15,15 @@ import h5py
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.config import to_yaml
-from astrolink_cli.output import replacing
-from astrolink_cli.resources import peak_memory
 from astrolink_cli.results.layout import DESCRIPTIONS, FORMAT, FORMAT_VERSION, checksum
-from astrolink_cli.results.result import Result
+from astrolink_cli.results.record import Record
+from astrolink_cli.runtime.output import replacing
+from astrolink_cli.runtime.resources import peak_memory
+from astrolink_cli.settings.config import to_yaml
 from astrolink_cli.version import VERSION, library_versions
 
 
-def write_result(result: Result, path: Path, overwrite: bool, **attributes: str) -> None:
+def write_result(result: Record, path: Path, overwrite: bool, **attributes: str) -> None:
     start = time.perf_counter()
     # Through a Python file: no HDF5 lock is taken, and a full disk is an ordinary OSError.
     with (
@@ -33,7 +33,7 @@ def write_result(result: Result, path: Path, overwrite: bool, **attributes: str)
     ):
         for name, values in _arrays(result):
             _label(file.create_dataset(name, data=values), checksum(values))
-        rows = result._rows
+        rows = result.rows
         features = file.create_dataset(
             "ordered_features", (len(rows.features), len(rows.ordering)), float
         )
@@ -41,7 +41,7 @@ def write_result(result: Result, path: Path, overwrite: bool, **attributes: str)
         for index, column in enumerate(rows.values):
             features[index], running = column, checksum(column, running)
         _label(features, running)
-        seconds = result._journal.seconds | {"writing": time.perf_counter() - start}
+        seconds = result.journal.seconds | {"writing": time.perf_counter() - start}
         for key, value in {
             **_attributes(result),
             "seconds": json.dumps(seconds),
@@ -50,8 +50,8 @@ def write_result(result: Result, path: Path, overwrite: bool, **attributes: str)
             file.attrs[key] = _storable(value)
 
 
-def _arrays(result: Result) -> Iterator[tuple[str, Array]]:
-    rows, structure = result._rows, result._structure
+def _arrays(result: Record) -> Iterator[tuple[str, Array]]:
+    rows, structure = result.rows, result.structure
     yield "clusters", result.clusters
     yield "groups", structure.groups
     yield "fields", structure.fields
@@ -80,22 +80,22 @@ def _label(dataset: h5py.Dataset, crc32: int) -> None:
     dataset.attrs.update(description=DESCRIPTIONS[dataset.name[1:]], crc32=crc32)
 
 
-def _attributes(result: Result) -> dict[str, Any]:
+def _attributes(result: Record) -> dict[str, Any]:
     versions = {"astrolink-cli": VERSION, "python": platform.python_version(), **library_versions()}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "significance_threshold": result.threshold,
         "config": to_yaml(result.settings),
-        "features": json.dumps([dataclasses.asdict(feature) for feature in result._rows.features]),
-        **dataclasses.asdict(result._structure.method),
-        **result._journal.figures,
+        "features": json.dumps([dataclasses.asdict(feature) for feature in result.rows.features]),
+        **dataclasses.asdict(result.structure.method),
+        **result.journal.figures,
         "versions": json.dumps(versions),
         "command": shlex.join(sys.argv),
-        "input": result._rows.origin,
+        "input": result.rows.origin,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "warnings": json.dumps(result.warnings),
-        "cut_warnings": len(result._cut_warnings),
+        "cut_warnings": len(result.cut_warnings),
         "peak_memory": peak_memory(),
     }
 

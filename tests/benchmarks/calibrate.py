@@ -10,15 +10,18 @@ import json
 import numpy as np
 from scipy import optimize
 
-from astrolink_cli.clustering import calibrated_model as model
-from astrolink_cli.clustering.aggregation import aggregate
-from astrolink_cli.clustering.density import automatic_k_link, estimate_field, exact_finder
-from astrolink_cli.clustering.evidence import Profile, gather_evidence
-from astrolink_cli.clustering.forest import find_forest
-from astrolink_cli.clustering.knees import find_knee
-from astrolink_cli.clustering.sites import find_sites
-from astrolink_cli.clustering.structure import in_ordering
-from astrolink_cli.threads import each, using_threads
+from astrolink_cli.clustering.aggregation.basins import find_basins
+from astrolink_cli.clustering.aggregation.landscape import Profile
+from astrolink_cli.clustering.aggregation.merge_tree import build_merge_tree
+from astrolink_cli.clustering.aggregation.ordering import in_ordering
+from astrolink_cli.clustering.density.distinct_points import find_distinct
+from astrolink_cli.clustering.density.estimate import density_from
+from astrolink_cli.clustering.density.neighbourhood import automatic_k_link
+from astrolink_cli.clustering.density.search_choice import exact_search
+from astrolink_cli.clustering.significance import calibrated_model as model
+from astrolink_cli.clustering.significance.evidence import gather_evidence
+from astrolink_cli.clustering.significance.knees import find_knee
+from astrolink_cli.runtime.threads import each, using_threads
 
 SEED = 20231222
 STIFFNESS = 10
@@ -42,11 +45,15 @@ def slab(features, wide, thickness, size, rows, random):
 
 def measure(points, k_den, k_link):
     features = len(points)
-    sites = find_sites(points, lambda values: values)
-    field = estimate_field(sites, exact_finder(sites, k_den), k_den, k_link, features)
-    tree = aggregate(field.log_density, sites.ties, None, find_forest(sites, field))
-    density = in_ordering(tree, None, field.log_density)
-    return gather_evidence(tree, Profile(*field[:3], None, None), density, k_den, features), density
+    distinct = find_distinct(points, lambda values: values)
+    densities = density_from(distinct, exact_search(distinct, k_den), k_den, k_link, features)
+    tree = build_merge_tree(
+        densities.log_density, distinct.ties, None, find_basins(distinct, densities)
+    )
+    density = in_ordering(tree, None, densities.log_density)
+    return gather_evidence(
+        tree, Profile(*densities[:3], None, None), density, k_den, features
+    ), density
 
 
 def noise_groups(job):

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from astrolink_cli.resources import available_threads
+from astrolink_cli.runtime.resources import available_threads
 
 THREADS = available_threads()
 

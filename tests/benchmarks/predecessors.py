@@ -6,7 +6,7 @@ They are baselines, not the authors' programs. `docs/comparison.md` lists what w
 import numpy as np
 from scipy.spatial import KDTree
 
-from astrolink_cli.clustering.density import automatic_k_link
+from astrolink_cli.clustering.density.neighbourhood import automatic_k_link
 
 K_DEN = 20
 OVERDENSITY = 2.0

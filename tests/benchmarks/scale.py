@@ -7,7 +7,7 @@ import numpy as np
 from astrolink_cli import find_clusters
 from astrolink_cli.neighbours.friends import friend_groups
 from astrolink_cli.neighbours.tree import build_tree
-from astrolink_cli.threads import using_threads
+from astrolink_cli.runtime.threads import using_threads
 from tests.benchmarks.commands import attributes, catalogue_of, run
 from tests.benchmarks.report import best_seconds, main, table
 from tests.benchmarks.speed import MILLION, points_of

@@ -11,14 +11,14 @@ import h5py
 import numpy as np
 
 from astrolink_cli import find_clusters, pipeline
-from astrolink_cli.catalogue.formats import open_table
-from astrolink_cli.clustering.density import exact_finder
-from astrolink_cli.clustering.sites import find_sites
+from astrolink_cli.clustering.density.distinct_points import find_distinct
+from astrolink_cli.clustering.density.search_choice import exact_search
+from astrolink_cli.clustering.memory import Workload
 from astrolink_cli.evaluation.scores import information
-from astrolink_cli.limits import estimate_memory
-from astrolink_cli.results.tables import Sheet, write_sheet
+from astrolink_cli.formats.registry import open_table, write_sheet
+from astrolink_cli.formats.sheet import Sheet
+from astrolink_cli.runtime.threads import each_chunk, using_threads
 from astrolink_cli.settings import Settings
-from astrolink_cli.threads import each_chunk, using_threads
 from tests.benchmarks import peers
 from tests.benchmarks.commands import astrolink, attributes, catalogue_of, run
 from tests.benchmarks.report import best_seconds, main, table
@@ -64,7 +64,7 @@ def whole_smooth():
 
 def our_search(points):
     with using_threads(peers.THREADS):
-        find = exact_finder(find_sites(points.T, np.asarray), 20)
+        find = exact_search(find_distinct(points.T, np.asarray), 20)
         each_chunk(lambda start, stop: find(start, stop) and None, len(points), 2048)
 
 
@@ -72,7 +72,7 @@ def search():
     def line(kind, features):
         points = points_of(kind, features)
         points /= points.std(axis=0)
-        in_order = points[find_sites(points.T, np.asarray).rows].astype(np.float32)
+        in_order = points[find_distinct(points.T, np.asarray).rows].astype(np.float32)
         jobs = {name: (lambda f=f: f(in_order, 20)) for name, f in peers.SEARCHES.items()}
         trials = {name: best_seconds(job, repeats=1)[0] for name, job in jobs.items()}
         fastest = min(trials, key=trials.get)
@@ -124,7 +124,7 @@ def _growth(rows, repeats):
         stages,
         peak >> 20,
         peak // rows,
-        estimate_memory(rows, 3, Settings()) >> 20,
+        Settings().pick(Workload).peak_bytes(rows, 3) >> 20,
     ]
 
 
@@ -262,7 +262,7 @@ def many_features():
             ),
             repeats=1,
         )
-        recall = results[1]._journal.figures["neighbour_recall"]
+        recall = results[1].journal.figures["neighbour_recall"]
         agreement = information(results[1].labels, results[0].labels).ami
         return [rows, features, exact, approximate, recall, agreement]
 

@@ -1,0 +1,60 @@
+"""Compile every kernel ahead of time, by small runs that take every path."""
+
+import itertools
+import logging
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from astrolink_cli import pipeline
+from astrolink_cli.arrays import Floats
+from astrolink_cli.errors import OutputError
+from astrolink_cli.formats.registry import open_table
+from astrolink_cli.kernels.folders import writable_folder
+from astrolink_cli.neighbours.approximate import refine
+from astrolink_cli.neighbours.boundary import balls_touching, points_within
+from astrolink_cli.neighbours.tree import build_tree
+from astrolink_cli.runtime.journal import log
+from astrolink_cli.settings import Settings
+
+_VARIANTS: tuple[list[dict[str, object]], ...] = (
+    [{}, {"periodic": 100}],
+    [{"where": "copy == 0"}, {"where": "copy == 0", "weights": "1 + copy"}, {}],
+    [{"extend": True}, {"fof": 0.5}],
+)
+
+
+def fill_cache() -> Path:
+    if (folder := writable_folder()) is None:
+        raise OutputError(
+            "no folder can hold the compile cache. Set ASTROLINK_CACHE_DIR to a writable one."
+        )
+    points = np.random.default_rng(0).normal(20, 1, (400, 3))
+    points[::2] += 30
+    rows = np.column_stack([np.vstack([points, points[:1]]), np.arange(401) // 400])
+    log.addFilter(_not_a_warning)
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch, "warmup.csv")
+            np.savetxt(path, rows, "%.6f", ",", header="x,y,z,copy", comments="")
+            for first, second, third in itertools.product(*_VARIANTS):
+                settings = Settings().updated({"features": "x,y,z", **first, **second, **third})
+                pipeline.run(open_table(path), settings)
+    finally:
+        log.removeFilter(_not_a_warning)
+    _call_other_kernels(points)
+    return folder
+
+
+def _call_other_kernels(points: Floats) -> None:
+    """Those of Dask workers, and of the approximate search."""
+    tree, ties = build_tree(points.T), np.arange(len(points), dtype=np.uint64)
+    for periods in (None, np.full(3, 100.0)):
+        balls = balls_touching(tree, np.ones(len(points)), tree.boxes[0], periods)
+        points_within(tree, balls, 3, periods)
+    refine(tree, ties, np.zeros((len(points), 1), np.int32), 1, 0, 1)
+
+
+def _not_a_warning(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.WARNING

@@ -1,1 +1,0 @@
-"""From a file to a matrix of features. Knows nothing of clustering."""

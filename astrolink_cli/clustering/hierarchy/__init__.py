@@ -1,0 +1,1 @@
+"""Section 3.5.4: the significant groups, as nested clusters."""

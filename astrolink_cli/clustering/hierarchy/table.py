@@ -1,0 +1,131 @@
+"""The cluster table: what each cluster is, in the catalogue's own units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints, as_records
+from astrolink_cli.clustering.hierarchy.nesting import Cluster, nest
+from astrolink_cli.clustering.structure import Structure
+from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
+from astrolink_cli.kernels import kernel
+from astrolink_cli.runtime.threads import each
+
+
+def cluster_table(
+    clusters: list[Cluster],
+    structure: Structure,
+    ordering: Ints,
+    features: tuple[Feature, ...],
+    values: Sequence[Floats] | Floats,
+    weights: Floats | None,
+) -> Array:
+    """`values` and `weights` are in the ordering."""
+    ids, parents = nest(clusters)
+    start, end, prominence, significance, boundary, core = map(
+        np.array, zip(*clusters, strict=True)
+    )
+    peak = np.array([c.start + np.argmax(structure.density[c.start : c.end]) for c in clusters])
+    contrast = (structure.density[peak] - boundary) * structure.method.span
+    centre, spread = _locate(features, values, weights, np.column_stack([start, end]))
+    totals = end - start if weights is None else [weights[c.start : c.end].sum() for c in clusters]
+    columns = {
+        "id": np.array(ids, bytes),
+        "parent": np.array(parents, np.int32),
+        "start": start,
+        "end": end,
+        "size": end - start,
+        "prominence": prominence,
+        "significance": significance,
+        "core": core,
+        "overdensity": np.exp(np.minimum(contrast, 700)),
+        "densest_row": ordering[peak].astype(np.int64),
+        "weight": np.array(totals, float),
+        "centre": centre,
+        "spread": spread,
+    }
+    if (hosts := structure.hosts) is not None:
+        host = np.searchsorted(hosts["start"], start, "right") - 1
+        host[0] = -1
+        columns["host"] = np.append(hosts["name"], b"")[host]
+    return as_records(columns)
+
+
+def _locate(
+    features: tuple[Feature, ...],
+    values: Sequence[Floats] | Floats,
+    weights: Floats | None,
+    ranges: Ints,
+) -> tuple[Floats, Floats]:
+    """`[cluster, feature]`: the weighted mean, and the rms offset from it."""
+    found = np.zeros((len(features), len(ranges), 2))
+
+    def measure(index: int) -> None:
+        column, period = values[index], features[index].period
+        if period:  # offsets are taken from the mean direction around the box
+            angle = column * (2 * np.pi / period)
+            sine, cosine = (
+                _moments(part(angle), weights, ranges)[:, 0] for part in (np.sin, np.cos)
+            )
+            found[index, :, 0] = np.arctan2(sine, cosine) * period / (2 * np.pi)
+        _measure(column, weights, ranges, float(period), found[index])
+        if period:
+            low = (
+                -period / 2 if -period / 2 <= column.min() < 0 and column.max() <= period / 2 else 0
+            )
+            found[index, :, 0] = (found[index, :, 0] - low) % period + low
+
+    each(measure, [index for index, feature in enumerate(features) if not feature.sky])
+    if pair := sky_pair(features):
+        units = np.array([features[index].radians for index in pair])
+        longitude, latitude = (values[i] * unit for i, unit in zip(pair, units, strict=True))
+        found[pair] = _on_sphere(longitude, latitude, weights, ranges) / units[:, None, None]
+    return found[..., 0].T, found[..., 1].T
+
+
+def _on_sphere(longitude: Floats, latitude: Floats, weights: Floats | None, ranges: Ints) -> Floats:
+    """`[(longitude, latitude), cluster, (centre, spread)]`. Spreads are true angles."""
+    vectors, found = unit_vectors(longitude, latitude), np.empty((2, len(ranges), 2))
+    x, y, z = (_moments(component, weights, ranges)[:, 0] for component in vectors)
+    low = -np.pi if longitude.min() < 0 else 0.0
+    found[0, :, 0] = (np.arctan2(y, x) - low) % (2 * np.pi) + low
+    found[1, :, 0] = np.arctan2(z, np.hypot(x, y))
+    for row, (start, end) in enumerate(ranges):
+        lon, lat = found[:, row, 0]
+        axes = unit_vectors(
+            np.array([lon + np.pi / 2, lon, lon]), np.array([0, lat + np.pi / 2, lat])
+        )
+        east, north, along = np.einsum("ia,ip->ap", axes, vectors[:, start:end])
+        across = np.hypot(east, north)
+        offsets = np.array([east, north]) * np.arctan2(across, along) / np.maximum(across, 1e-300)
+        members = None if weights is None else weights[start:end]
+        found[:, row, 1] = np.sqrt(np.average(offsets**2, axis=1, weights=members))
+    return found
+
+
+def _moments(values: Floats, weights: Floats | None, ranges: Ints) -> Floats:
+    found = np.zeros((len(ranges), 2))
+    _measure(values, weights, ranges, 0.0, found)
+    return found
+
+
+@kernel
+def _measure(
+    values: Floats, weights: Floats | None, ranges: Ints, period: float, found: Floats
+) -> None:
+    """Offsets are from a point inside the cluster, so a tiny one far away keeps its precision."""
+    for row in range(len(ranges)):
+        origin = found[row, 0] if period else values[ranges[row, 0]]
+        total = first = second = 0.0
+        for position in range(ranges[row, 0], ranges[row, 1]):
+            offset = values[np.uint64(position)] - origin
+            if period:
+                offset -= period * np.rint(offset / period)
+            weight = 1.0 if weights is None else weights[position]
+            total, first, second = (
+                total + weight,
+                first + weight * offset,
+                second + weight * offset**2,
+            )
+        mean = first / total
+        found[row, 0], found[row, 1] = origin + mean, np.sqrt(max(second / total - mean**2, 0.0))

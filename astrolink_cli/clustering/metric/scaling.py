@@ -1,0 +1,131 @@
+"""From features in their own units to coordinates with Euclidean distances (section 3.2)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Flags, Floats
+from astrolink_cli.clustering.metric.moments import MapBlocks, moments
+from astrolink_cli.errors import InputError, listing
+from astrolink_cli.feature_space import Feature, box_lengths, embed, sky_pair
+from astrolink_cli.runtime.threads import each_chunk
+
+NORMAL_IQR = 1.3489795
+_BLOCK_ROWS = 1 << 15
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Arrays have an entry for each embedded coordinate: the sky's three come last."""
+
+    features: tuple[Feature, ...]
+    varies: Flags
+    origin: Floats
+    width: Floats
+    mixing: Floats | None = None  # for `whiten`: a matrix over the coordinates that vary
+
+    @property
+    def constant(self) -> list[str]:
+        names = [feature.name for feature in self.features if not feature.sky]
+        flat = [name for name, varies in zip(names, self.varies, strict=False) if not varies]
+        if self.varies[len(names) :].any():
+            return flat
+        return flat + [feature.name for feature in self.features if feature.sky]
+
+    @property
+    def dimensions(self) -> int:
+        """The sky's three coordinates count as two."""
+        sky = self.varies[-3:].sum() if sky_pair(self.features) else 0
+        return int(self.varies.sum() - (sky > 1))
+
+    @property
+    def periods(self) -> Floats | None:
+        lengths = (box_lengths(self.features) / self.width)[self.varies]
+        return np.where(lengths > 0, lengths, np.inf) if lengths.any() else None
+
+    def apply(self, values: Floats) -> Floats:
+        """Scale `[feature, point]`. No point's outcome depends on the other points."""
+        scaled = embed(self.features, values)
+        scaled = scaled if self.varies.all() else scaled[self.varies]
+        scaled = scaled - self.origin[self.varies, None]
+        scaled /= self.width[self.varies, None]
+        if self.mixing is not None:  # by hand: BLAS rounds a row by where it lies in a block
+            terms = (
+                weights[:, None] * row for weights, row in zip(self.mixing, scaled, strict=True)
+            )
+            scaled = sum(terms, np.zeros_like(scaled))
+        scaled += 0.0  # -0.0 becomes 0.0
+        return scaled
+
+
+def fit_scaling(features: tuple[Feature, ...], values: Floats, mode: str) -> Scaling:
+    def map_blocks(work: Callable[[Floats], Any]) -> list[Any]:
+        return each_chunk(lambda a, b: work(values[:, a:b]), values.shape[1], _BLOCK_ROWS)
+
+    return fit_blocks(features, map_blocks, mode)
+
+
+def fit_blocks(features: tuple[Feature, ...], map_blocks: MapBlocks, mode: str) -> Scaling:
+    """Fit to data held in blocks, here or on other machines."""
+
+    def map_embedded(work: Callable[[Floats], Any]) -> list[Any]:
+        return map_blocks(partial(_on_embedded, work, features))
+
+    low, high, covariance = moments(map_embedded, mode == "whiten")
+    varies, periods = high > low, box_lengths(features)
+    if not varies.any():
+        raise InputError("every feature is constant, so all rows are one point. Choose others.")
+    width = np.sqrt(np.diag(covariance))
+    for axis in range(len(width)) if mode == "robust" else ():
+        row = np.concatenate(map_embedded(partial(np.take, indices=axis, axis=0)))
+        width[axis] = np.ptp(np.quantile(row, [0.25, 0.75])) / NORMAL_IQR or width[axis]
+    width = np.ones(len(low)) if mode == "none" else widths_in_space(features, width)
+    plain = varies & (periods == 0)
+    if pair := sky_pair(features):
+        plain[-3:] = False
+        if mode == "none":
+            width[-3:] = features[pair[1]].radians
+
+    # Shift only where that is exact. Subtracting a mean that an outlier has dragged far away
+    # would round the other points together.
+    far_out = ((low > 0) & (high <= 2 * low)) | ((high < 0) & (low >= 2 * high))
+    origin = np.where(far_out & (periods == 0), low, 0.0)
+    mixing = _whitening(features, covariance, plain, varies) if mode == "whiten" else None
+    return Scaling(features, varies, origin, np.where(width > 0, width, 1.0), mixing)
+
+
+def widths_in_space(features: tuple[Feature, ...], widths: Floats) -> Floats:
+    """Make widths, along their last axis, independent of where the box or the sky is cut."""
+    periods = box_lengths(features)
+    widths = np.where(periods > 0, periods / np.sqrt(12), widths)
+    if sky_pair(features):
+        widths[..., -3:] = np.sqrt((widths[..., -3:] ** 2).sum(axis=-1, keepdims=True) / 2)
+    return widths
+
+
+def _on_embedded(
+    work: Callable[[Floats], Any], features: tuple[Feature, ...], block: Floats
+) -> Any:
+    return work(embed(features, block))
+
+
+def _whitening(
+    features: tuple[Feature, ...], covariance: Floats, plain: Flags, varies: Flags
+) -> Floats:
+    """Rotate the plain features to their principal axes, each of unit variance."""
+    chosen = covariance[np.ix_(plain, plain)]
+    deviation = np.sqrt(np.diag(chosen))
+    variances, axes = np.linalg.eigh(chosen / np.outer(deviation, deviation))
+    if len(variances) and variances[0] < 1e-11:
+        names = np.array([feature.name for feature in features if not feature.sky])
+        involved = names[np.flatnonzero(plain)[np.abs(axes[:, 0]) > 1e-3]]
+        raise InputError(
+            f"cannot whiten: the features {listing(involved)} are linearly dependent. "
+            "Leave one out, or use --scale std."
+        )
+    mixing = np.eye(len(plain))
+    mixing[np.ix_(plain, plain)] = axes / np.sqrt(variances)
+    return mixing[np.ix_(varies, varies)]

@@ -1,0 +1,138 @@
+"""What the calibrated model measures of each group."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astrolink_cli.arrays import Flags, Floats, Ints, run_indices
+from astrolink_cli.clustering.aggregation.landscape import Profile
+from astrolink_cli.clustering.aggregation.merge_tree import MergeTree
+from astrolink_cli.neighbours.union_find import connect
+from astrolink_cli.runtime.threads import each, put
+
+REFERENCE_K = 20
+_ROUGHNESS_WINDOW = 40  # groups on either side
+_STREAM_ROUGHNESS, _PRIOR_GROUPS = 0.45, 4  # with few groups to go by, assume the noisiest case
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays are `[merge, (larger, smaller)]`, but for those of the merge as a whole."""
+
+    excess: Floats  # rms log-density above the saddle, in units that make noise alike everywhere
+    size: Floats  # in units of k_den
+    dimension: Floats
+    roughness: Floats  # of the groups around this merge: high along a stream, low in the bulk
+    isolated: Flags  # no k_den-th neighbour joins the smaller group to the largest list
+    peak_units: Floats  # for each host: converts log-density near its peak to units of `excess`
+
+
+def gather_evidence(
+    tree: MergeTree, profile: Profile, ordered: Floats, k_den: int, dimensions: float
+) -> Evidence:
+    """`ordered` is the unscaled log-density of each row, in the ordering."""
+    # The ranges are both groups of every merge, then the stretch around each host's peak.
+    groups, host_rows = 2 * len(tree.bounds), np.diff(tree.hosts, append=len(ordered))
+    peak = tree.hosts, tree.hosts + np.minimum(host_rows, np.maximum(5 * k_den, host_rows // 10))
+    starts, ends = (np.append(tree.bounds[:, i : i + 2], peak[i]) for i in (0, 1))
+    total = _RangeSums(starts, ends, len(ordered))
+    rows, level = ends - starts, float(np.median(ordered[:: 1 + len(ordered) // 1000]))
+
+    def by_point(values: Floats) -> Floats:
+        return total(put(np.zeros(len(ordered)), tree.position, values))
+
+    first, second, inverse = each(
+        lambda work: work(),
+        [
+            lambda: total(ordered) - rows * level,
+            lambda: total(np.square(ordered - level)),
+            lambda: by_point(profile.inverse_dimension),
+        ],
+    )
+    points = rows if profile.counts is None else by_point(np.ones(len(tree.position)))
+    dimension = np.clip(points / np.maximum(inverse, 1e-9), 0.5, dimensions)
+    neighbours = np.maximum(k_den * points / rows, np.minimum(rows / points, k_den))
+    if profile.weights is not None:  # uneven weights leave fewer neighbours that count
+        weights = profile.weights / profile.weights.max()
+        evenness = by_point(weights) ** 2 / np.maximum(points * by_point(weights**2), 1e-300)
+        neighbours *= np.clip(evenness, 1 / points, 1)
+    # Near an m-dimensional surface, noise in the log-density is d/m times wider.
+    units = dimension / dimensions * np.sqrt(neighbours / REFERENCE_K)
+
+    saddle = np.repeat(tree.saddle - level, 2)
+    mean_square = (second[:groups] - 2 * saddle * first[:groups]) / rows[:groups] + saddle**2
+    excess = np.sqrt(np.maximum(mean_square, 0)).reshape(-1, 2)
+    isolated = _judge_islands(tree, profile, ordered, excess)
+    excess *= units[:groups].reshape(-1, 2)
+    size = rows[:groups].reshape(-1, 2) / k_den
+    roughness = _roughness(tree, excess[:, 1], size[:, 1], isolated)
+    return Evidence(
+        excess, size, dimension[:groups].reshape(-1, 2), roughness, isolated, units[groups:]
+    )
+
+
+class _RangeSums:
+    """Sums over many nested ranges, in one pass."""
+
+    def __init__(self, starts: Ints, ends: Ints, length: int) -> None:
+        self._edges = np.unique(np.concatenate([starts, ends, [0, length]]))
+        self._starts, self._ends = (np.searchsorted(self._edges, side) for side in (starts, ends))
+
+    def __call__(self, values: Floats) -> Floats:
+        pieces = np.add.reduceat(values, self._edges[:-1])
+        running = np.append(0, np.cumsum(pieces, dtype=np.longdouble))
+        return (running[self._ends] - running[self._starts]).astype(float)
+
+
+def _judge_islands(tree: MergeTree, profile: Profile, ordered: Floats, excess: Floats) -> Flags:
+    """Mark the lists that are truly apart, and correct the `excess` of those that are not.
+
+    A chance gap often cuts the k_link graph along a stream. The list beyond it then merges at
+    density 0 and looks prominent. A link to a k_den-th neighbour gives it a fairer saddle.
+    """
+    isolated = np.zeros(len(excess), bool)
+    if len(tree.islands) == len(tree.hosts):
+        return isolated
+    lengths = np.diff(tree.islands, append=len(ordered))
+    island = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)[tree.position]
+    near = np.flatnonzero(island != island[profile.farthest])
+    far = profile.farthest[near]
+    leader = connect(len(lengths), island[near], island[far])[0]
+    is_largest = np.isin(tree.islands, tree.hosts)
+
+    saddle = np.full(len(lengths), ordered.min())
+    for end in (near, far):
+        np.maximum.at(saddle, island[end], profile.log_density[[near, far]].min(axis=0))
+
+    merges = np.flatnonzero(np.isin(tree.bounds[:, 1], tree.islands))
+    which = np.searchsorted(tree.islands, tree.bounds[merges, 1])
+    isolated[merges] = ~is_largest[leader[which]]
+    merges, which = merges[~isolated[merges]], which[~isolated[merges]]
+    rows = lengths[which]
+    above = ordered[run_indices(tree.islands[which], rows)] - np.repeat(saddle[which], rows)
+    totals = np.add.reduceat(np.maximum(above, 0) ** 2, np.cumsum(rows) - rows)
+    excess[merges, 1] = np.sqrt(totals / rows)
+    return isolated
+
+
+def _roughness(tree: MergeTree, excess: Floats, size: Floats, isolated: Flags) -> Floats:
+    """How much the other groups nearby in the ordering stand out. Real ones can add little."""
+    order = np.argsort(tree.bounds[:, 1])
+    host = np.searchsorted(tree.hosts, tree.bounds[order, 1])
+    counted = ~isolated[order]
+    score = (np.minimum(excess, 0.5) * np.minimum(size, 3))[order] * counted
+    index = np.arange(len(order))
+    low, high = (
+        np.clip(index + reach, np.searchsorted(host, host), np.searchsorted(host, host, "right"))
+        for reach in (-_ROUGHNESS_WINDOW, _ROUGHNESS_WINDOW + 1)
+    )
+
+    def others(values: Floats) -> Floats:
+        running = np.append(0, np.cumsum(values))
+        return running[high] - running[low] - values
+
+    roughness = np.empty(len(order))
+    roughness[order] = (others(score) + _PRIOR_GROUPS * _STREAM_ROUGHNESS) / (
+        others(counted.astype(float)) + _PRIOR_GROUPS
+    )
+    return roughness

@@ -1,0 +1,42 @@
+"""Measure every group: its prominence (section 3.5.1), and its calibrated sigma."""
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.clustering.aggregation.merge_tree import MergeTree
+from astrolink_cli.clustering.aggregation.ordering import Aggregation, in_ordering
+from astrolink_cli.clustering.density.distinct_points import copy_warnings
+from astrolink_cli.clustering.density.neighbourhood import Neighbourhood
+from astrolink_cli.clustering.significance import calibrated_model
+from astrolink_cli.clustering.significance.evidence import gather_evidence
+from astrolink_cli.clustering.structure import FIELD_TYPE, GROUP_TYPE, Method, Structure
+from astrolink_cli.runtime.journal import Journal
+
+
+def measure_groups(
+    aggregation: Aggregation, near: Neighbourhood, journal: Journal
+) -> tuple[Structure, Ints]:
+    """The structure, and the rows in its order."""
+    tree, profile, order, uphill = aggregation
+    journal.warn(*copy_warnings(profile.counts, near.k_den))
+    with journal.stage("significance"):
+        density = in_ordering(tree, profile.counts, profile.log_density)
+        evidence = gather_evidence(tree, profile, density, near.k_den, near.dimensions)
+        journal.warn(*calibrated_model.gap_warnings(evidence, near.k_den))
+        method = Method(*near, float(density.min()), float(density.max()))
+        density -= method.log_density_min
+        density /= method.span
+        sigma = calibrated_model.significance(evidence, near.k_den, near.k_link)
+        fields = np.empty(len(tree.hosts), FIELD_TYPE)
+        fields["start"], fields["end"] = tree.hosts, np.append(tree.hosts[1:], len(density))
+        fields["peak_units"] = evidence.peak_units
+        return Structure(method, density, _table(tree, method, sigma), fields, uphill), order
+
+
+def _table(tree: MergeTree, method: Method, sigma: Floats) -> Array:
+    groups = np.empty(len(tree.saddle), GROUP_TYPE)
+    groups["start"], groups["split"], groups["end"] = tree.bounds.T
+    groups["saddle"] = (tree.saddle - method.log_density_min) / method.span
+    groups["larger_prominence"], groups["prominence"] = tree.prominences.T / method.span
+    groups["larger_calibrated"], groups["calibrated"] = sigma.T
+    return groups

@@ -1,0 +1,48 @@
+"""The shape of feature space: which features lie on the sphere, and which wrap around."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astrolink_cli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    unit: str = ""
+    period: float = 0.0  # the length of the periodic box; 0 if the feature does not wrap
+    sky: str = ""  # "longitude", "latitude" or ""
+    radians: float = 0.0  # for a sky feature, the size of its unit
+
+
+def sky_pair(features: tuple[Feature, ...]) -> list[int]:
+    """The indices of longitude and latitude, or nothing."""
+    roles = [feature.sky for feature in features]
+    return [roles.index(role) for role in ("longitude", "latitude") if role in roles]
+
+
+def unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
+    """`[3, point]` on the unit sphere, from angles in radians."""
+    across = np.cos(latitude)
+    return np.array([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)])
+
+
+def embed(features: tuple[Feature, ...], values: Floats) -> Floats:
+    """Wrap periodic features into their box, and put the sky on the unit sphere."""
+    if not any(feature.period or feature.sky for feature in features):
+        return values
+    rows = [
+        row % feature.period % feature.period if feature.period else row  # -1e-20 % 1 is 1
+        for feature, row in zip(features, values, strict=True)
+        if not feature.sky
+    ]
+    if pair := sky_pair(features):
+        rows.extend(unit_vectors(*(values[index] * features[index].radians for index in pair)))
+    return np.array(rows)
+
+
+def box_lengths(features: tuple[Feature, ...]) -> Floats:
+    """For each embedded coordinate; 0 where it does not wrap."""
+    flat = [feature.period for feature in features if not feature.sky]
+    return np.array(flat + [0.0] * 3 * bool(sky_pair(features)))

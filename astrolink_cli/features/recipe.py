@@ -1,0 +1,118 @@
+"""Read the columns that a run needs, and compute its features from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats
+from astrolink_cli.errors import InputError
+from astrolink_cli.feature_space import Feature
+from astrolink_cli.features import angles
+from astrolink_cli.features.expressions import Columns, Expression
+from astrolink_cli.features.operations import as_real
+from astrolink_cli.formats.table import ALL_ROWS, Table, with_nulls
+from astrolink_cli.formats.words import is_missing, looks_numeric, respell
+from astrolink_cli.runtime.threads import each_chunk
+
+
+@dataclass
+class Recipe:
+    table: Table
+    expressions: list[Expression]
+    features: list[Feature]
+    weights: Expression | None
+    where: Expression | None
+    carried: dict[str, str]  # the column for each array that is copied into the result
+    sentinels: list[float]
+    host: Expression | None = None
+    positions: list[int] = field(default_factory=list)  # the features that fof links
+
+    @property
+    def all_expressions(self) -> list[Expression]:
+        return [item for item in (*self.expressions, self.weights, self.where, self.host) if item]
+
+    def read(
+        self, rows: slice = ALL_ROWS, extra: Sequence[Expression] = ()
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The columns that expressions use, with sentinels masked; and those that are carried."""
+        used = [*self.all_expressions, *extra]
+        numbers = sorted({name for item in used for name in item.numbers})
+        texts = {name for item in used for name in item.texts}
+        labels = {*self.carried.values(), *texts} - {*numbers}
+        columns = self.table.read([*numbers, *texts, *self.carried.values()], rows, labels)
+        carried = {key: columns[name] for key, name in self.carried.items()}
+        for name in numbers:
+            values = _without(self.sentinels, self._as_numbers(name, columns[name]))
+            columns[name] = values
+        for name in self.host.texts if self.host else ():
+            if columns[name].dtype.kind in "iuf":
+                columns[name] = _without(self.sentinels, columns[name])
+        self.features = list(map(self._with_angle_unit, self.features))
+        return columns, carried
+
+    def _as_numbers(self, name: str, values: Array) -> Array:
+        if values.dtype.kind in "biuf":
+            return values
+        for index, feature in enumerate(self.features):
+            if feature.sky and feature.name == name and _has_sexagesimal(values):
+                self.features[index] = replace(feature, unit="deg")
+                return angles.from_sexagesimal(values, name, feature.sky == "longitude", self.table)
+        raise _not_numbers(self.table, name, values)
+
+    def _with_angle_unit(self, feature: Feature) -> Feature:
+        if not feature.sky:
+            return feature
+        size = angles.radians_in(feature.unit, feature.name, self.table.origin)
+        return replace(feature, radians=size, unit=feature.unit or "deg")
+
+
+def compute(expressions: list[Expression], columns: Columns) -> Floats:
+    """`[feature, row]`"""
+    values = np.empty((len(expressions), len(next(iter(columns.values())))))
+
+    def fill(start: int, stop: int) -> None:
+        block = {name: column[start:stop] for name, column in columns.items()}
+        for row, expression in zip(values, expressions, strict=True):
+            row[start:stop] = as_real(expression(block))
+
+    each_chunk(fill, values.shape[1])
+    return values
+
+
+def _without(sentinels: list[float], values: Array) -> Array:
+    """A sentinel matches in either precision: 99.99 may have passed through a float32."""
+    if not sentinels:
+        return values
+    with np.errstate(over="ignore"):
+        spellings = np.concatenate([sentinels, np.array(sentinels, np.float32)])
+    return with_nulls(values, np.isin(np.ma.getdata(values), spellings))
+
+
+def _has_sexagesimal(values: Array) -> bool:
+    return any(angles.is_sexagesimal(str(cell)) for cell in np.ma.compressed(values)[:1000])
+
+
+def _not_numbers(table: Table, name: str, values: Array) -> InputError:
+    cells = np.ma.filled(values.astype(str), "").ravel().tolist()
+    present = [
+        i for i, cell in enumerate(cells) if not (is_missing(cell) or cell in table.missing_words)
+    ]
+    stray = next((i for i in present if not respell(cells[i], table.decimal)), None)
+    if stray is None or not any(looks_numeric(cells[i]) for i in present[:1000]):
+        example = f" such as {cells[present[0]]!r}" if present else ""
+        advice = "Name it in --sky" if _has_sexagesimal(values) else "Choose a numeric column"
+        return InputError(
+            f"{table.origin}: column {name!r} holds text{example}, not numbers. {advice}."
+        )
+    cell = cells[stray]
+    advice = f"Correct it, or if it means 'missing', say so with --missing {cell!r}."
+    if looks_numeric(cell.replace(",", "").replace(".", "")):
+        advice = (
+            f"It is ambiguous: a decimal mark other than {table.decimal!r}, or a thousands "
+            "separator? Save the file with decimal points and no separators."
+        )
+    return InputError(
+        f"{table.origin}, {table.place_of(stray)}: {cell!r} in column {name!r} is not a number. "
+        + advice
+    )

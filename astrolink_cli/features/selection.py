@@ -1,0 +1,143 @@
+"""The rows that take part in a run, and their features."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Flags, Floats, Ints
+from astrolink_cli.errors import InputError, listing
+from astrolink_cli.feature_space import Feature
+from astrolink_cli.features import angles
+from astrolink_cli.features.expressions import Columns
+from astrolink_cli.features.operations import as_real
+from astrolink_cli.features.recipe import Recipe, compute
+from astrolink_cli.formats.table import Table
+
+_LARGEST_VALUE = 1e120  # squares of more, summed, would overflow
+_SENTINELS = [9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999]
+_SENTINELS += [1e20, 1e30]
+
+
+@dataclass(frozen=True)
+class Selection:
+    origin: str
+    features: tuple[Feature, ...]
+    values: Floats  # [feature, row kept]
+    kept: Ints | None  # the input row of each; None if all were kept
+    total_rows: int
+    weights: Floats | None = None
+    carried: dict[str, Array] = field(default_factory=dict)  # for every input row
+    gaps: Counter[str] = field(default_factory=Counter)  # incomplete rows by name; in all under ""
+    host_keys: Array | None = None
+    positions: Sequence[int] = ()  # the features that fof links
+
+    @property
+    def input_rows(self) -> Ints:
+        return np.arange(self.total_rows) if self.kept is None else self.kept
+
+
+def select(
+    recipe: Recipe, columns: Columns, carried: dict[str, Array], first: int = 0
+) -> Selection:
+    """`first` is the input row at which the columns start."""
+    table, values = recipe.table, compute(recipe.expressions, columns)
+    total = values.shape[1]
+    wanted = np.ones(total, bool)
+    if recipe.where:
+        wanted &= np.nan_to_num(as_real(recipe.where(columns))) != 0
+    checked = dict(zip((feature.name for feature in recipe.features), values, strict=True))
+    weights = None
+    if recipe.weights:
+        weights = checked[recipe.weights.text] = as_real(recipe.weights(columns))
+    keep, gaps = _complete_rows(checked, wanted)
+    if recipe.weights:
+        _check_weights(table, recipe.weights.text, checked[recipe.weights.text], keep, first)
+    keys = recipe.host(columns) if recipe.host else None
+    kept = None if keep.all() else np.flatnonzero(keep)
+    if kept is not None:
+        values = values.take(kept, axis=1)
+        weights, keys = (None if column is None else column[kept] for column in (weights, keys))
+    features = tuple(recipe.features)
+    return Selection(
+        table.origin, features, values, kept, total, weights, carried, gaps, keys, recipe.positions
+    )
+
+
+def review(
+    origin: str,
+    features: tuple[Feature, ...],
+    values: Iterable[Floats],
+    gaps: Counter[str],
+    total_rows: int,
+) -> Iterator[str]:
+    """Warnings about the rows of a whole catalogue."""
+    if gaps[""]:
+        counts = listing(f"{name}: {count:,}" for name, count in gaps.items() if name and count)
+        yield (
+            f"{gaps['']:,} of {total_rows:,} rows have a missing or infinite value ({counts}). "
+            "They are left out, with label -1."
+        )
+    for feature, row in zip(features, values, strict=True):
+        yield from _inspect(origin, feature, row) if len(row) else ()
+
+
+def _complete_rows(checked: dict[str, Floats], wanted: Flags) -> tuple[Flags, Counter[str]]:
+    keep, gaps = wanted.copy(), Counter[str]()
+    for name, values in checked.items():
+        finite = np.isfinite(values)
+        keep &= finite
+        gaps[name] = int(np.count_nonzero(wanted & ~finite))
+    gaps[""] = int(np.count_nonzero(wanted & ~keep))
+    return keep, gaps
+
+
+def _check_weights(table: Table, name: str, weights: Floats, keep: Flags, first: int) -> None:
+    if (bad := np.flatnonzero(keep & (weights <= 0))).size:
+        raise InputError(
+            f"{table.origin}, {table.place_of(first + bad[0])}: the weight {name!r} is "
+            f"{weights[bad[0]]:g}, and weights must be positive. Leave out such rows with "
+            f"--where '{name} > 0'."
+        )
+
+
+def _inspect(origin: str, feature: Feature, values: Floats) -> list[str]:
+    """Refuse values that cannot be right, and warn of those that look wrong."""
+    name, low, high = feature.name, values.min(), values.max()
+    extreme = low if -low > high else high
+    if abs(extreme) > _LARGEST_VALUE:
+        raise InputError(
+            f"{origin}: {name!r} reaches {float(extreme)!r}, too large to measure distances with. "
+            "If that means 'missing', name it in --missing; else rescale the feature."
+        )
+    if feature.sky == "latitude" and abs(extreme) * feature.radians > np.pi / 2 + 1e-6:
+        raise InputError(
+            f"{origin}: the latitude {name!r} reaches {extreme:g} {feature.unit}, beyond a pole. "
+            "Give --sky the longitude first, and check the units."
+        )
+    warnings = [text for edge in {low, high} if (text := _sentinel_warning(name, values, edge))]
+    if not (feature.sky or feature.period) and angles.seems_to_wrap(name, feature.unit, values):
+        warnings.append(
+            f"{name!r} looks like a longitude that wraps (from {low:.4g} to {high:.4g}), so a "
+            f"cluster on the seam would be cut in two. Use --sky {name},LATITUDE."
+        )
+    if feature.period and high - low > 1.01 * feature.period:
+        warnings.append(
+            f"{name!r} spans {high - low:.4g}, more than its period of {feature.period:g}, "
+            "and is folded into the box. Give --periodic a 0 for each feature that does not wrap."
+        )
+    return warnings
+
+
+def _sentinel_warning(name: str, values: Floats, edge: float) -> str | None:
+    if not np.isclose(abs(edge), _SENTINELS, rtol=1e-7, atol=0).any():
+        return None
+    rest = values[values != edge]
+    count = len(values) - len(rest)
+    if count < 3 or not len(rest) or np.abs(rest - edge).min() < rest.std():
+        return None
+    return (
+        f"{count:,} rows have {name} = {edge:g}, far from the rest. "
+        f"If that means 'missing', say so with --missing={edge:g}."
+    )

@@ -1,0 +1,205 @@
+"use strict";
+// Text from the result only ever reaches the page through textContent or fillText.
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const state = { clusters: data.clusters, chosen: null, column: 0, ascending: true };
+const MARGIN = { left: 62, right: 16, top: 8, bottom: 40 };
+const FADED = "#e6e6e6";
+
+function add(parent, tag, text = "") {
+  const element = parent.appendChild(document.createElement(tag));
+  element.textContent = text;
+  return element;
+}
+
+const shown = (value, digits = 4) =>
+  value == null ? "" : (+value.toPrecision(digits)).toLocaleString("en", { maximumSignificantDigits: digits });
+
+// As clustering/hierarchy/choice.py, but cores and hosts are taken from the result as they are.
+function clustersAt(threshold) {
+  const given = (c) => c.significance === null || (c.core && c.significance >= threshold);
+  const found = data.clusters.filter(given).map((c) => ({ ...c }));
+  const starts = new Set();
+  for (const [start, split, end, smaller, larger] of data.preview.groups) {
+    if (smaller < threshold) continue;
+    found.push({ start: split, end, significance: smaller });
+    if (data.preview.siblings && larger >= threshold && !starts.has(start)) {
+      starts.add(start);
+      found.push({ start, end: split, significance: larger });
+    }
+  }
+  found.sort((a, b) => a.start - b.start || b.end - a.end);
+  const open = [Object.assign(found[0], { children: 0 })];
+  let turn = 0;
+  found.slice(1).forEach((cluster, index) => {
+    while (open.at(-1).end < cluster.end) open.pop();
+    const parent = open.at(-1);
+    if (data.palette[turn % data.palette.length] === parent.colour) turn++;
+    const colour = data.palette[turn++ % data.palette.length];
+    const [id, size] = [`${parent.id}-${++parent.children}`, cluster.end - cluster.start];
+    open.push(Object.assign(cluster, { id, size, colour, label: index + 1, children: 0 }));
+  });
+  return found;
+}
+
+// The smallest cluster of each bin or point. A row's own label comes first: it knows of `extend`.
+function owners({ positions, labels }) {
+  const labelled = new Map(state.clusters === data.clusters ? data.clusters.map((c) => [c.label, c]) : []);
+  const open = [];
+  let next = 0;
+  return positions.map((position, index) => {
+    while (next < state.clusters.length && state.clusters[next].start <= position) open.push(state.clusters[next++]);
+    while (open.at(-1).end <= position) open.pop();
+    return labelled.get(labels[index]) ?? open.at(-1);
+  });
+}
+
+const isLit = (c) => !state.chosen || (c.start >= state.chosen.start && c.end <= state.chosen.end);
+
+function frame(canvas, across, up) {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  const x = (share) => MARGIN.left + share * (width - MARGIN.left - MARGIN.right);
+  const y = (share) => height - MARGIN.bottom - share * (height - MARGIN.top - MARGIN.bottom);
+  Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: "#222", textAlign: "center" });
+  pen.fillRect(x(0) - 1, y(1), 1, y(0) - y(1));
+  pen.fillRect(x(0) - 1, y(0), x(1) - x(0), 1);
+  for (const [share, text] of ticks(across)) pen.fillText(text, x(share), y(0) + 16);
+  pen.fillText(across.title, x(0.5), height - 5);
+  pen.save();
+  pen.rotate(-Math.PI / 2);
+  pen.fillText(up.title, -y(0.5), 12);
+  pen.restore();
+  pen.textAlign = "right";
+  for (const [share, text] of ticks(up)) pen.fillText(text, x(0) - 6, y(share) + 4);
+  return { pen, x, y };
+}
+
+function ticks({ low, high }) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / 3));
+  const step = power * [1, 2, 5, 10].find((factor) => (high - low) / (factor * power) < 8);
+  const values = Array.from({ length: 9 }, (_, i) => (Math.ceil(low / step) + i) * step);
+  return values.filter((v) => v <= high).map((v) => [(v - low) / (high - low), shown(v, 9)]);
+}
+
+function drawDensity() {
+  const canvas = byId("density");
+  const across = { low: 0, high: data.rows, title: "position in the ordering" };
+  const { pen, x, y } = frame(canvas, across, { low: 0, high: 1, title: "scaled log-density" });
+  const owner = owners(data.bins);
+  const edge = (index) => x(data.bins.edges[index] / data.rows);
+  data.bins.heights.forEach((height, index) => {
+    pen.fillStyle = isLit(owner[index]) ? owner[index].colour : FADED;
+    pen.fillRect(edge(index), y(height), edge(index + 1) - edge(index) + 0.8, y(0) - y(height));
+  });
+  if (state.chosen) {
+    const [start, end] = [x(state.chosen.start / data.rows), x(state.chosen.end / data.rows)];
+    pen.strokeRect(start - 1, y(1), end - start + 2, y(0) - y(1));
+  }
+  canvas.onclick = (event) => choose(owner[owner.findIndex((_, i) => edge(i + 1) >= event.offsetX)]);
+}
+
+function drawScatter() {
+  const canvas = byId("scatter");
+  const [across, up] = ["across", "up"].map((id) => data.features[byId(id).selectedIndex]);
+  const { pen, x, y } = frame(canvas, across, up);
+  const owner = owners(data.points);
+  const inView = (i) => [across, up].every((f) => f.values[i] >= 0 && f.values[i] <= f.steps);
+  const place = (i) => [x(across.values[i] / across.steps), y(up.values[i] / up.steps)];
+  const depth = (i) => (isLit(owner[i]) ? owner[i].size : 2 * data.rows);
+  const order = [...owner.keys()].filter(inView).sort((a, b) => depth(b) - depth(a));
+  const size = owner.length > 8000 ? 1.6 : 2.6;
+  for (const index of order) {
+    const [left, top] = place(index);
+    pen.fillStyle = isLit(owner[index]) ? owner[index].colour : FADED;
+    pen.fillRect(left - size / 2, top - size / 2, size, size);
+  }
+  canvas.onclick = (event) => {
+    const isNear = (i) => Math.hypot(place(i)[0] - event.offsetX, place(i)[1] - event.offsetY) < 4;
+    choose(owner[order.findLast(isNear)]);
+  };
+}
+
+const COLUMNS = [
+  ["cluster", (c) => c.label, (c) => c.id + (c.core ? " (core)" : "")],
+  ["rows", (c) => c.size, (c) => c.size.toLocaleString("en")],
+  ["sigma", (c) => c.significance ?? Number.MAX_VALUE, (c) => c.significance?.toFixed(1) ?? ""],
+  ["overdensity", (c) => c.overdensity, (c) => c.overdensity?.toExponential(1) ?? ""],
+  ...("recovered" in data.clusters[0] ? [["recovered", (c) => c.recovered, (c) => shown(c.recovered, 2)]] : []),
+  ...data.features.map((f, i) => [f.title, (c) => c.centre?.[i], (c) => shown(c.centre?.[i])]),
+];
+
+function fillTable() {
+  const key = (cluster) => COLUMNS[state.column][1](cluster) ?? 0;
+  const sorted = [...state.clusters].sort((a, b) => (state.ascending ? 1 : -1) * (key(a) - key(b)));
+  const body = byId("clusters").tBodies[0];
+  body.replaceChildren();
+  for (const cluster of sorted.slice(0, Math.max(data.clusters.length, 1000))) {
+    const row = add(body, "tr");
+    for (const [, , text] of COLUMNS) add(row, "td", text(cluster));
+    row.cells[0].style.borderLeftColor = cluster.colour;
+    Object.assign(row, { cluster, tabIndex: 0, onclick: () => choose(cluster) });
+    row.onkeydown = (event) => event.key === "Enter" && choose(cluster);
+  }
+  for (const cell of byId("clusters").tHead.rows[0].cells) {
+    cell.ariaSort = cell.cellIndex !== state.column ? null : state.ascending ? "ascending" : "descending";
+  }
+  const all = state.clusters === data.clusters ? data.allClusters : state.clusters.length;
+  const part = body.rows.length < all ? `${body.rows.length - 1} of ${all - 1} are listed. ` : "";
+  byId("note").textContent = `${part}Click a row to highlight it, or a heading to sort.`;
+}
+
+function draw() {
+  for (const row of byId("clusters").tBodies[0].rows) row.ariaSelected = String(row.cluster === state.chosen);
+  drawDensity();
+  drawScatter();
+}
+
+function choose(cluster) {
+  state.chosen = !cluster?.label || cluster === state.chosen ? null : cluster;
+  draw();
+  const row = document.querySelector('tr[aria-selected="true"]');
+  const list = document.querySelector(".scroll");
+  if (row && Math.abs(row.offsetTop - list.scrollTop - list.clientHeight / 2) > list.clientHeight / 2) {
+    list.scrollTop = row.offsetTop - list.clientHeight / 2;
+  }
+}
+
+function preview(threshold) {
+  const previewing = threshold !== null;
+  Object.assign(state, { clusters: previewing ? clustersAt(threshold) : data.clusters, chosen: null });
+  if (!previewing) byId("threshold").value = data.preview.threshold ?? 5;
+  byId("reset").hidden = !previewing;
+  byId("previewed").value = previewing ? `S = ${threshold}: about ${state.clusters.length - 1} clusters` : "";
+  byId("command").textContent = previewing ? `astrolink extract ${data.source} -S ${threshold} -o recut.astrolink.h5` : "";
+  fillTable();
+  draw();
+}
+
+byId("headline").textContent = data.headline;
+for (const warning of data.warnings) add(byId("warnings"), "li", warning);
+for (const [key, value] of Object.entries(data.settings)) {
+  add(byId("settings"), "dt", key);
+  add(byId("settings"), "dd", value);
+}
+COLUMNS.forEach(([title], column) => {
+  add(byId("clusters").tHead.rows[0], "th", title).onclick = () => {
+    Object.assign(state, { column, ascending: column === state.column ? !state.ascending : column === 0 });
+    fillTable();
+    draw();
+  };
+});
+["across", "up"].forEach((id, index) => {
+  for (const feature of data.features) add(byId(id), "option", feature.title);
+  Object.assign(byId(id), { selectedIndex: Math.min(index, data.features.length - 1), onchange: draw });
+});
+Object.assign(byId("threshold"), {
+  min: Math.ceil(data.preview.least * 20) / 20,
+  max: Math.ceil(Math.max(15, 2 * data.preview.threshold, 2 * data.preview.least)),
+  oninput: (event) => preview(+event.target.value),
+});
+byId("reset").onclick = () => preview(null);
+addEventListener("resize", draw);
+preview(null);

@@ -1,0 +1,133 @@
+"""One HTML page that needs no network. Every list in it is capped, so its size is too."""
+
+import base64
+import hashlib
+import html
+import json
+import shlex
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Array
+from astrolink_cli.clustering.significance.noise_models import Standard, judge
+from astrolink_cli.figures import thinning
+from astrolink_cli.results.record import Record
+from astrolink_cli.results.text import headline
+from astrolink_cli.runtime.output import replacing
+
+_BINS = 1600
+_MOST_POINTS = 30_000
+_MOST_FEATURES = 10
+_MOST_CLUSTERS = 3000
+_MOST_GROUPS = 10_000
+_MOST_CHARACTERS = 2000  # of any one text
+_STEPS = 4000  # of an axis
+
+
+def write_report(result: Record, source: Path, path: Path, overwrite: bool) -> None:
+    page, style, script = (
+        resources.files(__package__).joinpath(f"report.{ending}").read_text("utf-8")
+        for ending in ("html", "css", "js")
+    )
+    # With no "<" in it, no name can end the script element.
+    data = json.dumps(_data(result, source), separators=(",", ":")).replace("<", "\\u003c")
+    text = Template(page).substitute(
+        title=html.escape(Path(result.rows.origin).name),
+        style=style,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        data=data,
+    )
+    with replacing(path, overwrite) as partial:
+        partial.write_text(text, "utf-8", "backslashreplace")
+
+
+def _data(result: Record, source: Path) -> dict[str, Any]:
+    binned, positions = (
+        thinning.envelope(result.ordered_density, _BINS),
+        thinning.sample(result, _MOST_POINTS),
+    )
+    features = result.rows.features[:_MOST_FEATURES]
+    labels, method = thinning.labels_at(result, positions), result.structure.method
+    settings = result.settings.as_dict() | {
+        "k_link": method.k_link,
+        "d_intrinsic": method.d_intrinsic,
+    }
+    return {
+        "headline": headline(result.clusters, len(result.labels), result.threshold),
+        "source": shlex.quote(f"./{source}" if str(source).startswith("-") else str(source)),
+        "settings": {key: _text(value) for key, value in settings.items() if value is not None},
+        "warnings": [_text(warning) for warning in result.warnings[:100]],
+        "rows": len(result.ordering),
+        "palette": thinning.PALETTE,
+        "bins": {
+            "edges": binned.edges.tolist(),
+            "heights": binned.highest.round(4).tolist(),
+            "positions": binned.peak.tolist(),
+            "labels": thinning.labels_at(result, binned.peak).tolist(),
+        },
+        "points": {"positions": positions.tolist(), "labels": labels.tolist()},
+        "features": [_feature(result, i, positions, labels) for i in range(len(features))],
+        "clusters": _clusters(result),
+        "allClusters": len(result.clusters),
+        "preview": _preview(result),
+    }
+
+
+def _feature(result: Record, index: int, positions: Array, labels: Array) -> dict[str, Any]:
+    values = thinning.feature_at(result, index, positions)
+    low, high = thinning.limits(values, values[labels > 0])
+    steps = np.clip((values - low) / (high - low) * _STEPS, -1, _STEPS + 1).round().astype(int)
+    title = _text(thinning.axis_title(result.rows.features[index]))
+    return {"title": title, "low": low, "high": high, "steps": _STEPS, "values": steps.tolist()}
+
+
+def _clusters(result: Record) -> list[dict[str, Any]]:
+    colours, listed = thinning.colours(result.clusters), []
+    numbers = {"significance", "overdensity", "recovered"} & set(result.clusters.dtype.names or ())
+    for row in thinning.most_significant(result.clusters, _MOST_CLUSTERS).tolist():
+        cluster = result.clusters[row]
+        listed.append(
+            {key: cluster[key].item() for key in ("start", "end", "size", "core")}
+            | {key: _number(cluster[key]) for key in numbers}
+            | {"id": cluster["id"].decode()[:200], "label": row, "colour": colours[row]}
+            | {"centre": list(map(_number, cluster["centre"][:_MOST_FEATURES]))}
+        )
+    return listed
+
+
+def _preview(result: Record) -> dict[str, Any]:
+    """The groups that another threshold could make clusters of, in the order of their merges."""
+    groups, judged = (
+        result.structure.groups,
+        judge(result.structure, result.settings.pick(Standard)),
+    )
+    large = groups["end"] - groups["split"] >= (result.settings.min_size or 0)
+    ranked = np.flatnonzero(large & (judged.smaller >= min(0.0, result.threshold)))
+    ranked = ranked[np.argsort(-judged.smaller[ranked])]
+    least = judged.smaller[ranked[_MOST_GROUPS]] if len(ranked) > _MOST_GROUPS else 0.0
+    kept = np.sort(ranked[:_MOST_GROUPS])
+    sigma = (
+        np.maximum(side[kept], -99).round(4).tolist() for side in (judged.smaller, judged.larger)
+    )
+    return {
+        "threshold": _number(result.threshold),
+        "least": float(least),
+        "siblings": result.settings.h_style == 1,
+        "groups": list(
+            zip(*(groups[k][kept].tolist() for k in ("start", "split", "end")), *sigma, strict=True)
+        ),
+    }
+
+
+def _number(value: float) -> float | None:
+    return float(f"{value:.6g}") if np.isfinite(value) else None
+
+
+def _text(value: Any) -> str:
+    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    return text[:_MOST_CHARACTERS]

@@ -1,0 +1,89 @@
+"""A result reduced to what a screen can show, with no peak and no cluster lost."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.feature_space import Feature
+from astrolink_cli.results.record import Record
+from astrolink_cli.results.text import by_significance
+
+FIELD_COLOUR = "#c4c4c4"
+# Okabe and Ito's colours, then three of Tol's: distinct under the common colour blindnesses.
+PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"]
+PALETTE += ["#332288", "#999933", "#882255"]
+
+
+class Envelope(NamedTuple):
+    """The ordered density in bins."""
+
+    edges: Ints
+    highest: Floats
+    peak: Ints  # the position of the highest
+
+
+def envelope(density: Floats, bins: int) -> Envelope:
+    edges = np.unique(np.linspace(0, len(density), bins + 1).round().astype(int))
+    peak = np.array([a + density[a:b].argmax() for a, b in itertools.pairwise(edges)])
+    return Envelope(edges, density[peak], peak)
+
+
+def labels_at(result: Record, positions: Ints) -> Ints:
+    return result.labels[result.ordering[positions]]
+
+
+def colours(clusters: Array) -> list[str]:
+    """A cluster never has the colour of its parent, or of the one before it."""
+    chosen, turn = [FIELD_COLOUR], 0
+    for parent in clusters["parent"][1:].tolist():
+        turn += PALETTE[turn % len(PALETTE)] == chosen[parent]
+        chosen.append(PALETTE[turn % len(PALETTE)])
+        turn += 1
+    return chosen
+
+
+def depths(clusters: Array) -> Ints:
+    return np.char.count(clusters["id"], b"-")
+
+
+def most_significant(clusters: Array, most: int) -> Ints:
+    """Rows of the cluster table, in their order. The root is always among them."""
+    return np.sort(by_significance(clusters)[:most])
+
+
+def sample(result: Record, most: int) -> Ints:
+    """Positions in the ordering: an even sample, and more of the clusters that it would miss."""
+    count, random = len(result.ordering), np.random.default_rng(0)
+    if count <= most:
+        return np.arange(count)
+    clusters = result.clusters[most_significant(result.clusters, most // 40)]
+    offsets = random.random((len(clusters), 10)) * clusters["size"][:, None]
+    extra = clusters["start"][:, None] + offsets.astype(int)
+    return np.union1d(random.choice(count, most - extra.size, replace=False), extra)
+
+
+def feature_at(result: Record, index: int, positions: Ints) -> Floats:
+    """A longitude is turned about the catalogue's centre, so a field on the seam is whole."""
+    feature, values = result.rows.features[index], result.rows.values[index][positions]
+    if feature.sky != "longitude":
+        return values
+    turn, centre = 2 * np.pi / feature.radians, result.clusters["centre"][0, index]
+    around = (values - centre + turn / 2) % turn - turn / 2 + centre
+    return around if np.ptp(around) < 0.9 * np.ptp(values) else values
+
+
+def limits(values: Floats, in_clusters: Floats) -> tuple[float, float]:
+    """A view of nearly all rows, which a few far outliers do not shrink to a dot."""
+    low, high = np.quantile(values, [0.01, 0.99])
+    if len(in_clusters):
+        inner = np.quantile(in_clusters, [0.002, 0.998])
+        low, high = min(low, inner[0]), max(high, inner[1])
+    reach = (high - low) or abs(high) or 1.0
+    low, high = max(values.min(), low - 0.15 * reach), min(values.max(), high + 0.15 * reach)
+    return float(low - 0.02 * reach), float(high + 0.02 * reach)
+
+
+def axis_title(feature: Feature) -> str:
+    return f"{feature.name} [{feature.unit}]" if feature.unit else feature.name

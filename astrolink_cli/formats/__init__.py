@@ -1,0 +1,1 @@
+"""One module a format, with `read` and `write`. `registry` chooses among them."""

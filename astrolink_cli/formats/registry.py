@@ -1,0 +1,99 @@
+"""Every format: how its content is recognised, and the endings that it is written under.
+
+A format's module is imported only when a file needs it.
+"""
+
+import importlib
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+from astrolink_cli.errors import InputError, SettingsError, import_extra, listing
+from astrolink_cli.formats.sheet import Sheet
+from astrolink_cli.formats.source import Source, reading
+from astrolink_cli.formats.table import Table
+from astrolink_cli.runtime.output import replacing
+
+_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block may come first
+_HEAD_BYTES = _HDF5_OFFSETS[-1] + 8
+
+
+class Format(NamedTuple):
+    module: str  # it has `read(source, wanted)` if it is recognised, and `writer` if it has endings
+    recognises: Callable[[bytes], bool] | None = None  # given the start of a file
+    endings: tuple[str, ...] = ()
+    writer: str = "write"
+    needs: tuple[str, str, str] | None = None  # to write: a library, its extra, and what for
+
+
+def _is_hdf5(head: bytes) -> bool:
+    return any(head.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in _HDF5_OFFSETS)
+
+
+def _is_xml(head: bytes) -> bool:
+    return head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"<?xml", b"<VOTABLE", b"<!--"))
+
+
+FORMATS = (
+    Format("fits", lambda head: head.startswith(b"SIMPLE  ="), (".fits", ".fit")),
+    Format("hdf5", _is_hdf5, (".h5", ".hdf5")),
+    Format(
+        "parquet",
+        lambda head: head.startswith(b"PAR1"),
+        (".parquet", ".pq"),
+        needs=("pyarrow.parquet", "arrow", "writing Parquet"),
+    ),
+    Format("votable", _is_xml, (".vot", ".votable", ".xml")),
+    Format("text", lambda head: True),  # last: it takes whatever no other does
+    Format("text.writing", endings=(".csv",), writer="write_csv"),
+    Format("text.writing", endings=(".ecsv",), writer="write_ecsv"),
+)
+
+
+def list_tables(path: Path, wanted: str | None = None) -> list[Table]:
+    """Every table in the file, or the one that is wanted."""
+    with reading(path):
+        source = Source(path)
+        head = source.head(_HEAD_BYTES)
+        found = next(known for known in FORMATS if known.recognises and known.recognises(head))
+        tables: list[Table] = _module(found).read(source, wanted)
+    if not tables:
+        raise InputError(f"{path} holds no table. Give a catalogue with rows and columns.")
+    return tables
+
+
+def open_table(path: Path, wanted: str | None = None) -> Table:
+    tables = list_tables(path, wanted)
+    if len(tables) > 1:
+        choices = listing(f"{table.name} ({table.rows:,} rows)" for table in tables)
+        raise InputError(f"{path} holds several tables: {choices}. Choose with --table.")
+    return tables[0]
+
+
+def open_again(path: Path, wanted: str | None, earlier: str | None) -> Table:
+    """The table that is wanted, else the file's only one, else the one that an earlier run used."""
+    tables = list_tables(path, wanted)
+    return tables[0] if len(tables) == 1 else open_table(path, wanted or earlier)
+
+
+def writer_for(path: Path) -> Callable[[Sheet, Path], None]:
+    """Call it before the work, to learn early that the ending or its library is lacking."""
+    by_ending = {ending: known for known in FORMATS for ending in known.endings}
+    if (found := by_ending.get(path.suffix.lower())) is None:
+        raise SettingsError(
+            f"cannot tell a format from {path.name!r}. End it in: {listing(by_ending)}."
+        )
+    if found.needs:
+        import_extra(*found.needs)
+    return getattr(_module(found), found.writer)
+
+
+def write_sheet(sheet: Sheet, path: Path, overwrite: bool) -> None:
+    with replacing(path, overwrite) as partial, warnings.catch_warnings(action="ignore"):
+        writer_for(path)(sheet, partial)
+
+
+def _module(known: Format) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{known.module}")

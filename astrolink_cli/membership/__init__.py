@@ -1,0 +1,1 @@
+"""How surely a row belongs to its cluster."""

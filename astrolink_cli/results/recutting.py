@@ -1,0 +1,31 @@
+"""The settings and the journal under which a result is cut again."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from astrolink_cli.errors import SettingsError, listing
+from astrolink_cli.results.record import Record
+from astrolink_cli.runtime.journal import Journal
+from astrolink_cli.settings import Settings
+from astrolink_cli.settings.declared import RECUT, parse_values
+
+
+def for_recut(record: Record, given: Mapping[str, Any]) -> tuple[Settings, Journal]:
+    changes = parse_values(given)
+    if fixed := changes.keys() - set(RECUT):
+        raise SettingsError(
+            f"{listing(sorted(fixed))} cannot change without a new run: a result holds only "
+            f"what {listing(RECUT)} need."
+        )
+    if "false_alarm" in changes:  # it would have no effect under an inherited threshold
+        changes.setdefault("significance", None)
+    journal = copy.deepcopy(record.journal)
+    if record.probability is not None:
+        changes |= {"errors": None, "resample": 0}
+        journal.warn(
+            "the probabilities are dropped: a result does not hold the draws that they need. "
+            "Run the catalogue again with the new settings to have them."
+        )
+    return replace(record.settings, **changes), journal

@@ -1,0 +1,1 @@
+"""What a process needs from its machine: threads, signals, memory, a journal, and safe output."""

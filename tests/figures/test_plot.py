@@ -1,0 +1,127 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from astrolink_cli import find_clusters, load
+from astrolink_cli.figures import KINDS, thinning
+from astrolink_cli.figures.layouts import make_figure
+from tests.conftest import astrolink, failure, save
+from tests.haloes import halo_points
+
+HOSTILE = "</script><img src=x onerror=document.title=1>$a_^$"
+_VISIT = """<iframe src="report.html" width="1200" height="900"></iframe><pre></pre><script>
+onload = () => {
+  const page = frames[0].document, seen = {}, one = (query) => page.querySelector(query);
+  const column = (n) => [...page.querySelectorAll("tbody tr")].map((r) => r.cells[n].textContent);
+  const pictures = () => [...page.querySelectorAll("canvas")].map((canvas) => canvas.toDataURL());
+  Object.assign(seen, { ids: column(0), text: page.body.innerText, images: page.images.length });
+  page.querySelectorAll("th")[1].click();
+  seen.sizes = column(1);
+  const before = pictures();
+  page.querySelectorAll("tbody tr")[2].click();
+  seen.redrawn = pictures().map((picture, index) => picture !== before[index]);
+  seen.chosen = one("[aria-selected=true]").sectionRowIndex;
+  one("#threshold").value = 1.5;
+  one("#threshold").dispatchEvent(new Event("input"));
+  Object.assign(seen, { command: one("#command").textContent, previewed: column(0) });
+  document.querySelector("pre").textContent = JSON.stringify(seen);
+};
+</script>"""
+
+
+def in_chromium(page):
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+    command = ["chromium", *flags.split(), "--host-resolver-rules=MAP * ~NOTFOUND"]
+    command += [
+        f"--user-data-dir={Path('profile').absolute()}",
+        *["--no-sandbox"] * (os.getuid() == 0),
+    ]
+    done = subprocess.run(
+        [*command, page.absolute().as_uri()], capture_output=True, text=True, timeout=120
+    )
+    return json.loads(html.unescape(re.search("<pre>(.*?)</pre>", done.stdout, re.S)[1]))
+
+
+@pytest.mark.parametrize(
+    ("ending", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+)
+def test_each_format(ending, start, result):
+    astrolink("plot", result, "-o", f"figure.{ending}")
+    assert Path(f"figure.{ending}").read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "-f x --where blob==0",
+        "-f x,y,z --noise-model paper --k-den 5",
+        "-f x,y --group-by source_id",
+    ],
+)
+@pytest.mark.slow
+def test_each_kind_of_unusual_results(kind, flags, catalogue):
+    astrolink("run", catalogue, *flags.split())
+    astrolink("plot", "blobs.astrolink.h5", "--kind", kind, "-o", "figure.png")
+    assert Path("figure.png").stat().st_size > 3000
+
+
+def test_axes_carry_names_and_units_and_panels_share_colours(result):
+    panels = make_figure(load(result), "overview").get_axes()
+    assert (panels[2].get_xlabel(), panels[2].get_ylabel()) == ("x [kpc]", "y")
+    used = [{*map(tuple, axes.collections[0].get_facecolor())} for axes in panels[:3]]
+    assert len(used[0]) == 3
+    assert used[0] == used[2] < used[1]
+    assert "Did you mean 'x'" in failure("plot", result, "-f", "xx", "-o", "a.png", code=2)
+
+
+def test_thinning_loses_no_peak_and_no_cluster(random):
+    density = np.zeros(1_000_003)
+    density[[17, 500_001, -1]] = 1
+    assert (thinning.envelope(density, 1000).highest == 1).sum() == 3
+    points = np.vstack([random.random((50_000, 2)), 5 + 0.01 * random.random((25, 2))])
+    result = find_clusters(points)
+    assert (result.ordering[thinning.sample(result, 400)] >= 50_000).sum() >= 5
+
+
+def test_a_missing_extra_names_its_install_command(result, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "pip install 'astrolink-cli[plot]'" in failure("plot", result, "-o", "figure.png")
+    astrolink("plot", result, "-o", "report.html")
+
+
+def test_a_report_stays_small_with_every_list_full(random):
+    hosts = np.minimum(np.arange(60_000) // 3, 5000)
+    find_clusters(random.normal(size=(60_000, 3)).repeat(4, axis=1), group_by=hosts).save("big.h5")
+    astrolink("plot", "big.h5", "-o", "report.html")
+    assert Path("report.html").stat().st_size < 4_000_000
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Debian's chromium")
+@pytest.mark.slow
+def test_the_report_in_a_browser():
+    points = halo_points(8000, "xv")[0]
+    points[0] = np.nan
+    path = save("<b>halo.fits", dict(zip([HOSTILE, *"yzuvw"], points.T, strict=True)))
+    astrolink("run", path, "-f", f"`{HOSTILE}`,y,z,u,v,w", "--no-cores", "-o", "my halo.h5")
+    astrolink("plot", "my halo.h5", "-o", "figure.png")
+    astrolink("plot", "my halo.h5", "-o", "report.html")
+    Path("visit.html").write_text(_VISIT)
+    seen, result = in_chromium(Path("visit.html")), load("my halo.h5")
+    assert seen["ids"] == result.clusters["id"].astype(str).tolist()
+    assert seen["sizes"] == [f"{size:,}" for size in np.sort(result.clusters["size"])[::-1]]
+    assert all(text in seen["text"] for text in (HOSTILE, "<b>halo.fits", "k_den", "left out"))
+    assert (seen["images"], seen["redrawn"], seen["chosen"]) == (0, [True, True], 2)
+    assert seen["command"] == "astrolink extract 'my halo.h5' -S 1.5 -o recut.astrolink.h5"
+    deeper = result.extract(significance=1.5).clusters["id"].astype(str)
+    assert sorted(seen["previewed"]) == sorted(deeper)
+    assert len(deeper) > len(result.clusters)

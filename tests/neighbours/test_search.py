@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from astrolink_cli.kernels import kernel, lanes
+from astrolink_cli.kernels.lanes import at_most, load_narrow, load_wide, store
+from astrolink_cli.neighbours.search import search
+from astrolink_cli.neighbours.tree import LEAF, build_tree, coordinates
+from astrolink_cli.runtime.threads import using_threads
+
+SHAPES = {
+    "gaussian": lambda r, d, n: r.normal(size=(d, n)),
+    "lattice": lambda r, d, n: r.integers(0, 5, (d, n)).astype(float),
+    "sorted": lambda r, d, n: np.sort(r.random((d, n))),
+    "cusp": lambda r, d, n: r.normal(size=(d, n)) * r.random(n) ** 20,
+    "tiny clump far out": lambda r, d, n: (
+        1e4 + r.random((d, n)) * np.where(np.arange(n) % 2, 1e-8, 1)
+    ),
+}
+
+
+def brute_force(points, ties, k, periods=None):
+    total = np.zeros((len(points), len(points)))
+    for feature, column in enumerate(points.T):
+        gap = np.abs(column[:, None] - column)
+        total += (gap if periods is None else np.minimum(gap, periods[feature] - gap)) ** 2
+    others = ~np.eye(len(points), dtype=bool)
+    nearest = np.lexsort((np.broadcast_to(ties, total.shape), others, total))[:, :k]
+    return nearest, np.take_along_axis(total, nearest, axis=1)
+
+
+def check_against_brute_force(features, k, random, periods=None):
+    tree, count = build_tree(features), features.shape[1]
+    points = coordinates(tree, np.arange(count))
+    np.testing.assert_array_equal(points, features.T[tree.source])
+    ties = random.permutation(count).astype(np.uint64)
+    found = search(tree, ties, k, 0, count, periods)
+    positions, distances = brute_force(points, ties, k, periods)
+    np.testing.assert_array_equal(found.squared_distances, distances)
+    np.testing.assert_array_equal(found.positions, positions)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    ("features", "count", "k"),
+    [(1, 500, 20), (2, 33, 33), (3, 700, 20), (3, 5, 2), (6, 640, 8), (8, 450, 100), (40, 300, 24)],
+)
+def test_equals_brute_force(shape, features, count, k, random):
+    check_against_brute_force(SHAPES[shape](random, features, count), k, random)
+
+
+@pytest.mark.parametrize("periods", [[1.0], [1.0, np.inf], [1.0, 1.0, 1.0]])
+@pytest.mark.parametrize("steps", [8, 2**40])
+def test_periodic_search_equals_brute_force(periods, steps, random):
+    features = random.integers(0, steps, (len(periods), 600)) / steps
+    check_against_brute_force(features, 20, random, np.array(periods))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_large_tree_keeps_every_point_inside_its_boxes(shape, random):
+    features = SHAPES[shape](random, 3, 30_011)
+    with using_threads(3):
+        tree = build_tree(features)
+    points = features.T[tree.source]
+    assert np.array_equal(np.sort(tree.source), np.arange(30_011))
+    for node, (first, end) in enumerate(tree.spans):
+        inside = points[first * LEAF : end * LEAF]
+        assert np.array_equal(tree.boxes[node].T, [inside.min(axis=0), inside.max(axis=0)])
+        if right := tree.right[node]:
+            assert tree.boxes[node + 1, tree.axis[node], 1] <= tree.boxes[right, tree.axis[node], 0]
+
+
+def test_a_tree_refuses_nan():
+    with pytest.raises(ValueError, match="finite"):
+        build_tree(np.array([[0.0, np.nan]]))
+
+
+def every_vector_step(values, reals, wholes):
+    first, second = load_wide(values, 0), load_wide(values, 32)
+    store(
+        reals, 0, lanes.minimum(first, second) * 2.0 - lanes.maximum(first, 0.5) + lanes.wide(1.0)
+    )
+    store(reals, 32, lanes.shift_in(lanes.narrow(3.0), load_narrow(values, 5)))
+    reals[40], reals[41] = lanes.least(first), lanes.greatest(first)
+    reals[42] = lanes.as_float(lanes.as_bits(values[0]) + 1)
+    store(wholes, 0, lanes.tagged(first, 64))
+    bits = at_most(first, second)
+    wholes[32], wholes[33], wholes[34] = bits, lanes.lowest_bit(bits), lanes.bit_count(bits)
+
+
+def test_compiled_vector_steps_equal_their_plain_definitions(random):
+    values = random.random(64)
+    plain, fast = ((np.zeros(43), np.zeros(35, np.int64)) for _ in range(2))
+    every_vector_step(values, *plain)
+    kernel(every_vector_step)(values, *fast)
+    for expected, found in zip(plain, fast, strict=True):
+        np.testing.assert_array_equal(found, expected)

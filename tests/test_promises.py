@@ -1,0 +1,59 @@
+"""What was released keeps working. Add to this file, and never change what it already asks."""
+
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from astrolink_cli import load
+from astrolink_cli.cli import cli
+from astrolink_cli.settings import Settings
+from tests.conftest import ROOT, arrays_in, astrolink
+
+RELEASED = ROOT / "tests" / "released"
+READERS = ["show", "extract -o new.h5", "export -o new.csv", "plot -o new.html"]
+INTERFACE = json.loads((RELEASED / "interface_1.json").read_text())
+
+
+@pytest.mark.parametrize(
+    "name", sorted(str(p.relative_to(RELEASED)) for p in RELEASED.rglob("*.h5"))
+)
+def test_a_released_result_opens_whole(name):
+    result = load(RELEASED / name)
+    result.save("copy.h5")
+    assert arrays_in("copy.h5") == arrays_in(RELEASED / name)
+    assert np.array_equal(result.extract().labels, result.labels)
+    for command in READERS:
+        astrolink(*command.split(), RELEASED / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "states", "rows"),
+    [
+        ("batch_1", "1 done, 1 failed, 0 pending", 4),
+        ("batch_1_sky", "1 done, 0 failed, 1 pending", 2),
+    ],
+)
+def test_a_released_batch_folder_opens_whole(name, states, rows):
+    assert astrolink("batch", "status", RELEASED / name).stdout.startswith(states)
+    assert f"{rows} rows" in astrolink("batch", "collect", RELEASED / name, "-o", "all.csv").stdout
+
+
+@pytest.mark.parametrize("words", INTERFACE["flags"])
+def test_every_released_flag_is_taken(words):
+    command = cli
+    for word in words.split():
+        command = command.commands[word]
+    flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+    assert set(INTERFACE["flags"][words]) <= flags
+
+
+def test_every_released_setting_keeps_its_default():
+    assert Settings().updated(INTERFACE["settings"]) == Settings()
+
+
+def test_a_script_that_uses_each_public_name():
+    runpy.run_path(str(RELEASED / "script_1.py"))
+    assert Path("script.h5").exists()
