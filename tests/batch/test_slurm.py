@@ -13,7 +13,7 @@ from astropy.table import Table
 from astrolink_cli.batch.folder import Batch
 from tests.batch import slurm
 from tests.conftest import ROOT, arrays_in, astrolink, save
-from tests.test_signals import wait_until
+from tests.runtime.test_signals import wait_until
 
 pytestmark = pytest.mark.skipif(
     bool(slurm.missing_programs()), reason="needs Debian's slurm-wlm and munge"

@@ -11,9 +11,9 @@ from astrolink_cli.runtime.threads import using_threads
 from tests.benchmarks.commands import attributes, catalogue_of, run
 from tests.benchmarks.report import best_seconds, main, table
 from tests.benchmarks.speed import MILLION, points_of
+from tests.clustering.test_hosts import same_partition, scipy_groups
 from tests.conftest import arrays_in
 from tests.fields import clustered_box
-from tests.test_hosts import same_partition, scipy_groups
 
 
 def friends():
