@@ -1,6 +1,6 @@
 """Names for the array types that the package passes around, and tables of records."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
+FeatureValues: TypeAlias = Sequence[Floats] | Floats  # [feature, row]
 
 # In a kernel `int` keeps a narrow type, and this widens it.
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]

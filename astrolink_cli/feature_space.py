@@ -6,6 +6,8 @@ import numpy as np
 
 from astrolink_cli.arrays import Floats
 
+MOST_MOTIONS = 10  # features beside the sky that the mixture can fit
+
 
 @dataclass(frozen=True)
 class Feature:

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from astrolink_cli.evaluation.scores import best_matches
+
 
 def rotated(points, random):
     return points @ np.linalg.qr(random.normal(size=(points.shape[1],) * 2))[0]
@@ -78,3 +80,20 @@ def clustered_box(rows, random):
     offsets = directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
     members = random.random((len(shares), 3))[halo] + offsets
     return np.vstack([members, random.random((rows - len(halo), 3))]) % 1
+
+
+def rich_field(groups, random, sizes=(10, 40), width=0.006):
+    """A uniform cube with many small groups in it, and each row's group."""
+    counts = random.integers(*sizes, groups)
+    members = np.repeat(random.random((groups, 3)), counts, axis=0)
+    members += width * random.normal(size=members.shape)
+    truth = np.repeat(np.arange(groups + 1), [40 * groups, *counts])
+    return np.vstack([random.random((40 * groups, 3)), members]), truth
+
+
+def found_and_false(result, truth):
+    """The groups that are found, and the share of clusters that hold under five rows of any."""
+    found = best_matches(result.labels, result.clusters["parent"], truth).f1[1:] > 0.5
+    grouped = np.append(0, np.cumsum(truth[result.ordering] > 0))
+    held = grouped[result.clusters["end"]] - grouped[result.clusters["start"]]
+    return int(found.sum()), float(np.mean(held[1:] < 5))

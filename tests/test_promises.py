@@ -4,6 +4,7 @@ import json
 import runpy
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -23,7 +24,14 @@ INTERFACE = json.loads((RELEASED / "interface_1.json").read_text())
 def test_a_released_result_opens_whole(name):
     result = load(RELEASED / name)
     result.save("copy.h5")
-    assert arrays_in("copy.h5") == arrays_in(RELEASED / name)
+    old, new = arrays_in(RELEASED / name), arrays_in("copy.h5")
+    assert {key for key in old if old[key] != new[key]} == {"clusters"}
+    with h5py.File(RELEASED / name) as before, h5py.File("copy.h5") as after:
+        for column in before["clusters"].dtype.names:
+            assert np.array_equal(before["clusters"][column], after["clusters"][column])
+        assert set(after["clusters"]["found_by"][1:]) <= {b"saddle", b"knee", b"host"}
+        membership, used = after["points/membership"][()], before["points/label"][()] >= 0
+    assert np.array_equal(membership > 0, used)
     assert np.array_equal(result.extract().labels, result.labels)
     for command in READERS:
         astrolink(*command.split(), RELEASED / name)

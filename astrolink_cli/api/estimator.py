@@ -11,7 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from astrolink_cli.api.functions import find_clusters
 from astrolink_cli.api.result import Result
-from astrolink_cli.arrays import Ints
+from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.errors import InputError
 from astrolink_cli.settings import Settings
 
@@ -21,11 +21,13 @@ _FEWEST_ROWS = 3
 class AstroLink(ClusterMixin, BaseEstimator):
     """It takes the arguments of `find_clusters`.
 
-    After `fit`, `labels_` numbers each row's smallest cluster from 0, with -1 for noise, and
+    After `fit`, `labels_` numbers each row's smallest cluster from 0, with -1 for noise.
+    `probabilities_` is each row's membership of it, and 0 for noise.
     `result_` holds the whole hierarchy.
     """
 
     labels_: Ints
+    probabilities_: Floats
     result_: Result
 
     def __init__(self, **settings: Any) -> None:
@@ -53,6 +55,7 @@ class AstroLink(ClusterMixin, BaseEstimator):
         used = np.bincount(np.maximum(labels, 0), minlength=1) > 0
         used[0] = False
         self.labels_ = (np.cumsum(used) - 1)[np.maximum(labels, 0)]
+        self.probabilities_ = np.where(labels > 0, self.result_.membership, 0.0)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Ints:

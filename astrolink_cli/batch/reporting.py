@@ -12,14 +12,20 @@ from astrolink_cli.batch.state import DONE, FAILED, STATES, State, state_of
 from astrolink_cli.errors import InputError, listing
 from astrolink_cli.export.tables import of_clusters
 from astrolink_cli.formats.sheet import Sheet
+from astrolink_cli.results.advice import describe_miss
 from astrolink_cli.results.text import printable
 from astrolink_cli.runtime.journal import log
 
-_REASONS_SHOWN = 20
+_REASONS_SHOWN, _MISSES_SHOWN = 20, 5
 
 
 def status(batch: Batch) -> dict[str, Any]:
-    states = [replace(state_of(batch, entry), overview=None) for entry in batch.entries]
+    states, bare = [], []
+    for entry in batch.entries:
+        state = state_of(batch, entry)
+        if state.overview and not np.isfinite(state.overview.clusters["significance"]).any():
+            bare.append({"catalogue": entry.catalogue, "near_misses": state.overview.near_misses})
+        states.append(replace(state, overview=None))
     counts = Counter(state.name for state in states)
     rest = [state for state in states if state.name != DONE]
     return {
@@ -33,6 +39,7 @@ def status(batch: Batch) -> dict[str, Any]:
             }
             for s in rest
         ],
+        "without_clusters": bare,
         "resubmit": submission(batch, (state.entry.task for state in rest)) if rest else None,
     }
 
@@ -46,9 +53,23 @@ def status_text(found: dict[str, Any]) -> str:
         lines.append(printable(f"  {item['state']} (task {item['task']}): {name}{item['reason']}"))
     if len(explained) > _REASONS_SHOWN:
         lines.append(f"  ... and {len(explained) - _REASONS_SHOWN:,} more; --json lists them all")
+    lines += bare_lines(found["without_clusters"])
     if found["resubmit"]:
         lines += ["To finish the rest, once no task is running:", found["resubmit"]]
     return "\n".join(lines)
+
+
+def bare_lines(bare: list[dict[str, Any]]) -> list[str]:
+    """The files with no cluster, those that came nearest first."""
+    if not bare:
+        return []
+    best = [(item["catalogue"], item["near_misses"][0]) for item in bare if item["near_misses"]]
+    best.sort(key=lambda pair: -pair[1]["significance"])
+    return [
+        f"{len(bare):,} with no cluster. `astrolink show` on a result says what to try: "
+        "--k-den, --sky, other features or another --scale. The nearest misses:",
+        *(printable(f"  {name}: {describe_miss(miss)}") for name, miss in best[:_MISSES_SHOWN]),
+    ]
 
 
 def collect(batch: Batch) -> tuple[Sheet, int]:

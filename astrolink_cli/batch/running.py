@@ -13,6 +13,7 @@ from astrolink_cli.batch import state
 from astrolink_cli.batch.folder import ATTEMPTS, RESULTS, Batch, Entry
 from astrolink_cli.errors import OutputError, SettingsError, explain
 from astrolink_cli.formats.registry import open_table
+from astrolink_cli.results.advice import why_none
 from astrolink_cli.results.text import headline, printable
 from astrolink_cli.results.writer import write_result
 from astrolink_cli.runtime.journal import log
@@ -76,6 +77,8 @@ def _run_one(batch: Batch, entry: Entry) -> bool:
     with suppress(OSError):
         batch.attempt_of(entry).unlink()
     log.info("%s: %s", name, headline(result.clusters, len(result.labels), result.threshold))
+    for line in why_none(result.clusters, result.near_misses, batch.settings, result.threshold):
+        log.info("%s", printable(line))
     return True
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from astrolink_cli import pipeline
 from astrolink_cli.arrays import Floats
 from astrolink_cli.errors import OutputError
+from astrolink_cli.evaluation.sky_field import mock_field
 from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.table import MemoryTable
 from astrolink_cli.kernels.folders import writable_folder
 from astrolink_cli.neighbours.approximate import refine
 from astrolink_cli.neighbours.boundary import balls_touching, points_within
@@ -21,8 +23,9 @@ from astrolink_cli.settings import Settings
 _VARIANTS: tuple[list[dict[str, object]], ...] = (
     [{}, {"periodic": 100}],
     [{"where": "copy == 0"}, {"where": "copy == 0", "weights": "1 + copy"}, {}],
-    [{"extend": True}, {"fof": 0.5}],
+    [{"extend": True}, {"fof": 0.5}, {"scale": "learned", "metric": "local"}],
 )
+_SKY = {"features": "ra,dec,parallax,pmra,pmdec", "sky": "ra,dec"}
 
 
 def fill_cache() -> Path:
@@ -41,6 +44,9 @@ def fill_cache() -> Path:
             for first, second, third in itertools.product(*_VARIANTS):
                 settings = Settings().updated({"features": "x,y,z", **first, **second, **third})
                 pipeline.run(open_table(path), settings)
+            field = mock_field(1500)
+            for columns in (field, {k: v for k, v in field.items() if "error" not in k}):
+                pipeline.run(MemoryTable("", "", columns, {}), Settings().updated(_SKY))
     finally:
         log.removeFilter(_not_a_warning)
     _call_other_kernels(points)

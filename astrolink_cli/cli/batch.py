@@ -125,3 +125,5 @@ def collect(work: Path, output: Path, strict: bool, overwrite: bool) -> None:
         log.warning("%s See: astrolink batch status %s", lack, work)
     write_sheet(sheet, output, overwrite)
     options.say(f"{sheet.rows:,} rows from {len(planned.entries) - absent:,} files: {output}")
+    for line in reporting.bare_lines(reporting.status(planned)["without_clusters"]):
+        options.say(line)

@@ -7,20 +7,32 @@ from astrolink_cli.evaluation.histories import HISTORIES
 from astrolink_cli.runtime.output import check_output
 
 
-@click.command(epilog=options.example("astrolink mock -o halo.fits --rows 100000 --history young"))
+@click.command(
+    epilog=options.example(
+        "astrolink mock -o halo.fits --rows 100000 --history young",
+        "astrolink mock -o field.fits --kind field --rows 5000",
+    )
+)
 @options.output(options.TABLE_HELP)
+@click.option("--kind", type=click.Choice(["halo", "field"]), default="halo", show_default=True)
 @click.option("--rows", type=click.IntRange(min=1), default=100_000, show_default=True)
 @click.option("--history", type=click.Choice(list(HISTORIES)), default="mixed", show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @options.overwrite
 @options.logged
-def mock(output: Path, rows: int, history: str, seed: int, overwrite: bool) -> None:
-    """Write a mock stellar halo, labelled by satellite."""
+def mock(output: Path, kind: str, rows: int, history: str, seed: int, overwrite: bool) -> None:
+    """Write a mock stellar halo, labelled by satellite; or a Gaia field, labelled by cluster."""
     from astrolink_cli.evaluation.mock import UNITS, mock_halo
+    from astrolink_cli.evaluation.sky_field import FIELD_UNITS, mock_field
     from astrolink_cli.formats.registry import write_sheet, writer_for
     from astrolink_cli.formats.sheet import Sheet
 
     writer_for(output)
     check_output(output, overwrite)
+    if kind == "field":
+        field = Sheet(mock_field(rows, seed), FIELD_UNITS)
+        write_sheet(field, output, overwrite)
+        options.say(f"{field.rows:,} stars of a sky field with two clusters: {output}")
+        return
     write_sheet(Sheet(mock_halo(rows, history, seed), UNITS), output, overwrite)
     options.say(f"{rows:,} stars of a {history} halo: {output}")

@@ -13,6 +13,7 @@ from astrolink_cli.settings import parsing
     epilog=options.example(
         "astrolink plot field.astrolink.h5 -o overview.png",
         "astrolink plot field.astrolink.h5 --kind features --features pmra,pmdec -o motions.pdf",
+        "astrolink plot field.astrolink.h5 --kind cluster -o clusters.pdf",
         "astrolink plot field.astrolink.h5 -o report.html",
     )
 )
@@ -20,27 +21,55 @@ from astrolink_cli.settings import parsing
 @options.output("The figure: .png, .pdf or .svg; or .html for an interactive report.")
 @click.option("--kind", type=click.Choice(KINDS), default="overview", show_default=True)
 @click.option("-f", "--features", metavar="LIST", help="The features to draw. Default: the first.")
+@click.option("--cluster", metavar="ID", help="For --kind cluster: draw only this one.")
+@click.option(
+    "--catalogue", "--join", type=options.PATH, help="For photometry. Default: the run's."
+)
+@click.option("--magnitude", metavar="COLUMN", help="Default: Gaia's G.")
+@click.option("--colour", "--color", metavar="COLUMN", help="Default: Gaia's BP - RP.")
+@options.table
 @options.overwrite
 @options.logged
-def plot(result: Path, output: Path, kind: str, features: str | None, overwrite: bool) -> None:
+def plot(
+    result: Path,
+    output: Path,
+    kind: str,
+    features: str | None,
+    cluster: str | None,
+    catalogue: Path | None,
+    table: str | None,
+    overwrite: bool,
+    **bands: str | None,
+) -> None:
     """Draw a result, or write it as one HTML page."""
+    from astrolink_cli.figures.views import Photometry, find_catalogue
     from astrolink_cli.results.reader import read_result
 
+    is_report = output.suffix.lower() == ".html"
     if output.suffix.lower() not in ENDINGS:
         raise SettingsError(
             f"cannot tell a format from {output.name!r}. End it in: {listing(ENDINGS)}."
         )
-    check_output(output, overwrite, [result])
-    if output.suffix.lower() == ".html":
+    if is_report and (features or cluster or kind != "overview"):
+        raise SettingsError(
+            "a report holds every view. Leave out --kind, --cluster and --features."
+        )
+    if kind != "cluster" and not is_report and (cluster or catalogue or any(bands.values())):
+        raise SettingsError("--cluster, --catalogue and the bands need --kind cluster. Add it.")
+    check_output(output, overwrite, [result, catalogue])
+    if not is_report:
+        import_extra("matplotlib", "plot", "drawing a figure")
+        from astrolink_cli.figures.layouts import write_cluster_pages, write_figure
+    found = read_result(result)
+    if is_report or kind == "cluster":
+        photometry = Photometry(find_catalogue(found, result, catalogue, table), **bands)
+    if is_report:
         from astrolink_cli.figures.report import write_report
 
-        if features or kind != "overview":
-            raise SettingsError("a report holds every view. Leave out --kind and --features.")
-        write_report(read_result(result), result, output, overwrite)
+        write_report(found, photometry, result, output, overwrite)
+    elif kind == "cluster":
+        write_cluster_pages(found, photometry, cluster, output, overwrite)
     else:
-        import_extra("matplotlib", "plot", "drawing a figure")
-        from astrolink_cli.figures.layouts import write_figure
-
         names = parsing.names(features) if features and features.strip() else ()
-        write_figure(read_result(result), kind, names, output, overwrite)
+        write_figure(found, kind, names, output, overwrite)
     options.say(str(output))

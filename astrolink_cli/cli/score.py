@@ -13,15 +13,27 @@ _GROUPS_SHOWN = 30
     epilog=options.example("astrolink score halo.astrolink.h5 --truth halo.fits --column satellite")
 )
 @click.argument("result", type=options.PATH)
-@click.option("--truth", type=options.PATH, required=True, help="A catalogue of the same rows.")
+@click.option(
+    "--truth", type=options.PATH, required=True, help="The same rows, or a list with ids."
+)
 @click.option("--column", metavar="NAME", required=True, help="Its column of true groups.")
+@click.option("--field", metavar="LABEL", help="The true label of rows that are in no group.")
+@click.option("--id", metavar="COLUMN", help="Match its rows to the result's ids by this column.")
 @options.table
 @options.as_json
 @options.logged
-def score(result: Path, truth: Path, column: str, table: str | None, as_json: bool) -> None:
+def score(
+    result: Path,
+    truth: Path,
+    column: str,
+    field: str | None,
+    id: str | None,
+    table: str | None,
+    as_json: bool,
+) -> None:
     """Score a result against true groups.
 
-    Prints NRAMI, AMI, and the recovery and purity of each true group.
+    Prints NRAMI, AMI, and for each true group its recovery (recall), purity (precision) and F1.
     """
     from astrolink_cli.evaluation import against_truth
     from astrolink_cli.formats.registry import open_again
@@ -30,14 +42,14 @@ def score(result: Path, truth: Path, column: str, table: str | None, as_json: bo
 
     clustered = read_result(result)
     found = against_truth.score(
-        clustered, open_again(truth, table, clustered.settings.table), column
+        clustered, open_again(truth, table, clustered.settings.table), column, field, id
     )
     if as_json:
         click.echo(json.dumps(asdict(found), indent=1, default=str))
         return
-    lines = [[column, "cluster", "rows", "recovery", "purity"]]
+    lines = [[column, "cluster", "rows", "recovery", "purity", "F1"]]
     for group in found.groups[:_GROUPS_SHOWN]:
-        shares = (f"{group[key]:.2f}" for key in ("recovery", "purity"))
+        shares = (f"{group[key]:.2f}" for key in ("recovery", "purity", "f1"))
         lines.append([str(group["group"]), group["cluster"] or "-", f"{group['size']:,}", *shares])
     click.echo(f"NRAMI {found.nrami:.3f}, AMI {found.ami:.3f}, over {found.rows:,} rows\n")
     click.echo(aligned(lines, left=2))

@@ -18,6 +18,8 @@ class Workload(NamedTuple):
     weights: str | None
     has_hosts: bool
     resample: int
+    metric: str
+    fits_mixture: bool
 
     def peak_bytes(self, rows: int, features: int) -> int:
         k_link = self.k_link or automatic_k_link(self.k_den, self.d_intrinsic or features)
@@ -25,4 +27,7 @@ class Workload(NamedTuple):
         if self.neighbours == "approximate":
             each += 8 * features + 40 * self.k_den
         each += (60 + 32 * features) * self.has_hosts + (60 + 72 * features) * bool(self.resample)
+        if self.metric == "local":
+            each += 8 * self.k_den + 4 * features * (features + 3)
+        each += self.fits_mixture * (60 + 8 * (features - 2) * (features + 1))
         return _START_UP_BYTES + rows * each

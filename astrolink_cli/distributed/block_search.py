@@ -11,8 +11,8 @@ import numpy as np
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering.aggregation.basins import Edges, find_basins
 from astrolink_cli.clustering.aggregation.ranking import densest_first, highest_first
+from astrolink_cli.clustering.density.balloon import Densities, density_from
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
-from astrolink_cli.clustering.density.estimate import Densities, density_from
 from astrolink_cli.clustering.density.neighbourhood import Neighbourhood
 from astrolink_cli.clustering.density.search_choice import exact_search
 from astrolink_cli.neighbours.boundary import Balls, balls_touching, points_within

@@ -13,8 +13,9 @@ import numpy as np
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.errors import InputError
+from astrolink_cli.features.loading import read_selection
 from astrolink_cli.features.request import Request, make_recipe
-from astrolink_cli.features.selection import Selection, select
+from astrolink_cli.features.selection import Selection
 from astrolink_cli.formats.registry import open_table
 from astrolink_cli.formats.table import Table, join_rows
 from astrolink_cli.runtime.threads import take
@@ -68,6 +69,10 @@ class Parts:
         parts = zip(self._edges, self.map(attrgetter("input_rows")), strict=False)
         return take(np.concatenate([first + rows for first, rows in parts]), order)
 
+    def noise(self) -> Floats | None:
+        parts = list(self.map(attrgetter("noise")))
+        return None if any(part is None for part in parts) else np.concatenate(parts)
+
     def carried(self) -> dict[str, Array]:
         parts = list(self.map(attrgetter("carried")))
         return {name: join_rows([part.pop(name) for part in parts]) for name in list(parts[0])}
@@ -103,8 +108,8 @@ def _read(
             f"{path} has changed during the run, or a Dask worker sees another file there. "
             "Run again, from a shared file system."
         )
-    recipe = make_recipe(table, settings.pick(Request))
-    return select(recipe, *recipe.read(slice(start, stop)), first=start)
+    request = settings.pick(Request)
+    return read_selection(make_recipe(table, request), request, slice(start, stop))
 
 
 def _outline(part: Selection) -> tuple[Any, ...]:

@@ -1,5 +1,6 @@
 """The pipeline over Dask. The workers search, and the client sweeps a few numbers a row."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import starmap
 from operator import attrgetter
@@ -15,7 +16,8 @@ from astrolink_cli.clustering.aggregation.ordering import aggregate
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.clustering.density.neighbourhood import Neighbourhood, choose_neighbourhood
 from astrolink_cli.clustering.metric.scaling import Scaling, fit_blocks
-from astrolink_cli.clustering.metric.warnings import constant_warnings, scaling_warnings
+from astrolink_cli.clustering.metric.space import record_scaling
+from astrolink_cli.clustering.metric.warnings import scaling_warnings
 from astrolink_cli.clustering.significance.groups import measure_groups
 from astrolink_cli.distributed import block_search as steps
 from astrolink_cli.distributed.blocks import make_blocks
@@ -23,6 +25,7 @@ from astrolink_cli.distributed.parts import Columns, Parts
 from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.errors import InputError, SettingsError
 from astrolink_cli.features.limits import check_rows
+from astrolink_cli.features.noise import picked_noise
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.features.selection import review
 from astrolink_cli.formats.table import Table
@@ -38,11 +41,13 @@ def check(table: Table, settings: Settings) -> None:
     if settings.resample:
         return
     for name in ("fof", "group_by", "errors"):
-        if getattr(settings, name):
+        if getattr(settings, name) and not (name == "errors" and settings.fits_mixture):
             raise SettingsError(
                 f"{name} cannot be spread over Dask, unless with --resample. "
                 "Leave it out, or run without --workers and --scheduler."
             )
+    if settings.metric == "local":
+        raise SettingsError("the local metric cannot be spread over Dask. Use --scale learned.")
     if settings.neighbours == "approximate":
         raise SettingsError(
             "the approximate search cannot be spread over Dask. Use --neighbours exact."
@@ -65,13 +70,15 @@ def run(client: Any, table: Table, settings: Settings) -> Record:
         journal.warn(*review(table.origin, parts.features, Columns(parts), parts.gaps, table.rows))
         check_rows(table.origin, parts.kept, table.rows, settings.k_den)
     with journal.stage("scaling"):
-        scaling = fit_blocks(parts.features, parts.map_values, settings.scale)
-        journal.warn(*constant_warnings(scaling))
+        scaling = fit_blocks(
+            parts.features, parts.map_values, settings.scale, settings.tames_outliers
+        )
+        record_scaling(scaling, settings.scale, journal)
     near = choose_neighbourhood(scaling, settings.k_den, settings.k_link, settings.d_intrinsic)
     aggregation = aggregate(
         _survey(workers, parts, scaling, near, journal), settings.extend, journal
     )
-    structure, order = measure_groups(aggregation, near, journal)
+    structure, order = measure_groups(aggregation, near, False, journal)
     del aggregation
     with journal.stage("ordering"):
         weights = take(parts.column(attrgetter("weights")), order) if settings.weights else None
@@ -80,6 +87,11 @@ def run(client: Any, table: Table, settings: Settings) -> Record:
             table.origin, table.rows, ordering, parts.features, values, weights, parts.carried()
         )
         journal.warn(*scaling_warnings(scaling, settings.scale, structure, values, weights))
+    if settings.fits_mixture:  # it looks at windows all over the sky, so the client holds the rows
+        rows, noise = replace(rows, values=list(values)), picked_noise(parts.noise(), order)
+        structure = pipeline.add_mixture(
+            settings, structure, rows.features, rows.values, noise, journal
+        )
     with using_threads(1):  # or each thread would fetch a feature
         result = pipeline.cut(rows, structure, settings, journal)
     journal.figures.update(workers.figures())

@@ -20,6 +20,7 @@ def of_rows(result: Record, cluster: str | None = None) -> Sheet:
     sheet.add("log_density", result.log_density[rows])
     if result.probability is not None:
         sheet.add("probability", result.probability[rows])
+    sheet.add("membership", result.membership[rows])
     return sheet
 
 

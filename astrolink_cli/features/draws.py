@@ -47,22 +47,20 @@ class Uncertain:
 def read_uncertain(recipe: Recipe, plan: ErrorColumns, rows: Ints) -> Uncertain:
     """Read and check the errors of these input rows."""
     table = recipe.table
-    extra = [item.error for item in plan.measured if isinstance(item.error, Expression)]
     latitudes = [_latitude_of(recipe, item.value) for item in plan.measured]
-    extra += [*plan.correlations.values(), *filter(None, latitudes)]
+    extra = [*plan.expressions, *filter(None, latitudes)]
     columns = {name: values[rows] for name, values in recipe.read(extra=extra)[0].items()}
     errors = np.empty((len(plan.measured), len(rows)))
     for row, (value, error), latitude in zip(errors, plan.measured, latitudes, strict=True):
         row[:] = as_real(error(columns)) if isinstance(error, Expression) else error
         name = f"the error {getattr(error, 'text', error)!r}"
         _require(table, rows, row, np.isfinite(row) & (row >= 0), name, "0 or more")
-        if isinstance(error, Expression):
-            row *= _conversion(recipe, value, error)
+        row *= unit_factor(recipe, value, error)
         if latitude:  # an error in longitude is an angle on the sky
             on_sky = (f.radians for f in recipe.features if f.sky and f.name == latitude.text)
             size = next(on_sky, 0) or angles.radians_in(latitude.unit, latitude.text, table.origin)
             row /= np.maximum(np.cos(np.nan_to_num(as_real(latitude(columns))) * size), 1e-9)
-    targets = [_target(item.value) for item in plan.measured]
+    targets = [target_of(item.value) for item in plan.measured]
     inputs = {
         name: columns[name] for item in recipe.expressions for name in item.numbers | item.texts
     }
@@ -72,7 +70,7 @@ def read_uncertain(recipe: Recipe, plan: ErrorColumns, rows: Ints) -> Uncertain:
     )
 
 
-def _target(value: Expression) -> tuple[str, int]:
+def target_of(value: Expression) -> tuple[str, int]:
     column = value.column or value.text
     return column, int(value.text.removeprefix(column).strip("[]") or 0)
 
@@ -85,8 +83,10 @@ def _latitude_of(recipe: Recipe, value: Expression) -> Expression | None:
     return single(name, recipe.table) if name else None
 
 
-def _conversion(recipe: Recipe, value: Expression, error: Expression) -> float:
+def unit_factor(recipe: Recipe, value: Expression, error: Expression | float) -> float:
     """The factor that puts an error in the units of its value."""
+    if not isinstance(error, Expression):
+        return 1.0
     wanted, given = value.unit, error.unit
     if error.text.lower() in _GAIA_POSITION_ERRORS:
         wanted, given = wanted or "deg", given or "mas"

@@ -24,9 +24,19 @@ class ErrorColumns:
     measured: list[Measured]
     correlations: dict[tuple[int, int], Expression]
 
+    @property
+    def expressions(self) -> list[Expression]:
+        errors = [item.error for item in self.measured if isinstance(item.error, Expression)]
+        return [*errors, *self.correlations.values()]
 
-def find_error_columns(recipe: Recipe, entries: tuple[str, ...]) -> ErrorColumns:
-    """Entries are `auto`, `column=error`, or else an error for each feature in turn."""
+
+def find_error_columns(
+    recipe: Recipe, entries: tuple[str, ...], for_motions: bool = False
+) -> ErrorColumns:
+    """Entries are `auto`, `column=error`, or else an error for each feature in turn.
+
+    `for_motions` leaves the sky out, and takes a value with no error column as exact.
+    """
     table, inputs = recipe.table, _inputs(recipe)
     automatic = any(entry.lower() == "auto" for entry in entries)
     named = {}
@@ -41,13 +51,17 @@ def find_error_columns(recipe: Recipe, entries: tuple[str, ...]) -> ErrorColumns
     for name in [name for name in inputs if name not in named]:
         base, component = re.fullmatch(r"(.+?)(\[\d+\])?", name).groups("")  # type: ignore[union-attr]
         found = next(filter(None, (table.find(form.format(base)) for form in _SPELLINGS)), None)
+        if for_motions and not (automatic and found):
+            continue
         if not (automatic and found):
             raise InputError(
                 f"{table.origin}: no error column was found for {name!r}. Add {name}=COLUMN to "
                 f"--errors, or {name}=0 if it is exact."
             )
         named[name] = single(f"`{found}`{component}" if component else found, table)
-    measured = [Measured(value, named[name]) for name, value in inputs.items() if named[name]]
+    on_sky = {feature.name for feature in recipe.features if feature.sky and for_motions}
+    wanted = [name for name in inputs if named.get(name) and name not in on_sky]
+    measured = [Measured(inputs[name], named[name]) for name in wanted]
     return ErrorColumns(measured, _correlations(table, measured) if automatic else {})
 
 

@@ -1,11 +1,17 @@
 """From a table to the rows that take part in a run, with every check on the way."""
 
+from dataclasses import replace
+
+from astrolink_cli.errors import InputError
+from astrolink_cli.feature_space import MOST_MOTIONS
 from astrolink_cli.features.draws import Uncertain, read_uncertain
 from astrolink_cli.features.error_columns import find_error_columns
 from astrolink_cli.features.limits import MemoryEstimate, check_memory, check_rows
+from astrolink_cli.features.noise import row_noise
+from astrolink_cli.features.recipe import Recipe
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.features.selection import Selection, review, select
-from astrolink_cli.formats.table import Table
+from astrolink_cli.formats.table import ALL_ROWS, Table
 from astrolink_cli.runtime.journal import Journal
 
 
@@ -17,7 +23,7 @@ def load_features(
         recipe = make_recipe(table, request)
         errors = find_error_columns(recipe, request.errors) if request.errors else None
         check_memory(recipe, estimate)
-        found = select(recipe, *recipe.read())
+        found = read_selection(recipe, request)
         journal.warn(*table.warnings)
         journal.warn(
             *review(found.origin, found.features, found.values, found.gaps, found.total_rows)
@@ -28,6 +34,28 @@ def load_features(
             check_memory(recipe, estimate, kept)
         if errors and request.resample:
             return found, read_uncertain(recipe, errors, found.input_rows)
-        if errors:
+        if errors and found.noise is None:
             journal.warn("errors are only used with --resample N. Add it to get probabilities.")
         return found, None
+
+
+def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> Selection:
+    """With the errors, if the mixture can use them. Those not asked for never fail a run."""
+    first = rows.start or 0
+    if request.fits_mixture and 0 < len(recipe.features) - 2 <= MOST_MOTIONS:
+        try:
+            plan = find_error_columns(recipe, request.errors or ("auto",), for_motions=True)
+            if plan.measured:
+                columns, carried = recipe.read(rows, plan.expressions)
+                noise, found = (
+                    row_noise(recipe, plan, columns),
+                    select(recipe, columns, carried, first),
+                )
+                return replace(found, noise=noise if found.kept is None else noise[found.kept])
+        except InputError as error:
+            if request.errors:
+                raise
+            found = select(recipe, *recipe.read(rows), first)
+            recipe.table.warnings.append(f"the mixture does without the errors: {error}")
+            return found
+    return select(recipe, *recipe.read(rows), first)

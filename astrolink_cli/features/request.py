@@ -29,6 +29,7 @@ class Request(NamedTuple):
     fof_features: tuple[str, ...] | None = None
     errors: tuple[str, ...] | None = None
     resample: int = 0
+    fits_mixture: bool = False
 
 
 def make_recipe(table: Table, request: Request) -> Recipe:

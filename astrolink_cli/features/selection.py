@@ -32,6 +32,7 @@ class Selection:
     gaps: Counter[str] = field(default_factory=Counter)  # incomplete rows by name; in all under ""
     host_keys: Array | None = None
     positions: Sequence[int] = ()  # the features that fof links
+    noise: Floats | None = None  # [row kept, feature, feature], over those not on the sky
 
     @property
     def input_rows(self) -> Ints:

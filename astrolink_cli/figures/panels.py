@@ -113,8 +113,8 @@ def _calibrated(axes: Any, result: Record, tested: Flags, judged: Significance) 
         if (kind := clusters["core"] == is_core).any():
             points = clusters["prominence"][kind], clusters["significance"][kind]
             axes.scatter(*points, 18, colours[kind], marker=marker, label="core" * is_core, **style)
-    label = f"threshold, {judged.threshold:.2f}"
-    axes.axhline(judged.threshold, color=_INK, ls="--", lw=0.8, label=label)
+    label = f"threshold, {result.threshold:.2f}"
+    axes.axhline(result.threshold, color=_INK, ls="--", lw=0.8, label=label)
     axes.set_yscale("symlog", linthresh=5, linscale=1.2)
     top = 1.6 * max(clusters["significance"].max(initial=5), judged.threshold)
     axes.set_yticks([t for t in (0, 2, 4, 10, 30, 100, 300, 1000) if t < top])

@@ -15,9 +15,9 @@ function add(parent, tag, text = "") {
 const shown = (value, digits = 4) =>
   value == null ? "" : (+value.toPrecision(digits)).toLocaleString("en", { maximumSignificantDigits: digits });
 
-// As clustering/hierarchy/choice.py, but cores and hosts are taken from the result as they are.
+// As clustering/hierarchy/choice.py, but cores, hosts and the mixture's clusters are the result's own.
 function clustersAt(threshold) {
-  const given = (c) => c.significance === null || (c.core && c.significance >= threshold);
+  const given = (c) => c.significance === null || ((c.core || c.foundBy === "mixture") && c.significance >= threshold);
   const found = data.clusters.filter(given).map((c) => ({ ...c }));
   const starts = new Set();
   for (const [start, split, end, smaller, larger] of data.preview.groups) {
@@ -66,22 +66,23 @@ function frame(canvas, across, up) {
   Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: "#222", textAlign: "center" });
   pen.fillRect(x(0) - 1, y(1), 1, y(0) - y(1));
   pen.fillRect(x(0) - 1, y(0), x(1) - x(0), 1);
-  for (const [share, text] of ticks(across)) pen.fillText(text, x(share), y(0) + 16);
+  for (const [share, text] of ticks(across, width < 400 ? 4.5 : 8)) pen.fillText(text, x(share), y(0) + 16);
   pen.fillText(across.title, x(0.5), height - 5);
   pen.save();
   pen.rotate(-Math.PI / 2);
   pen.fillText(up.title, -y(0.5), 12);
   pen.restore();
   pen.textAlign = "right";
-  for (const [share, text] of ticks(up)) pen.fillText(text, x(0) - 6, y(share) + 4);
+  for (const [share, text] of ticks(up, 8)) pen.fillText(text, x(0) - 6, y(share) + 4);
   return { pen, x, y };
 }
 
-function ticks({ low, high }) {
+function ticks({ low: from, high: to }, most) {
+  const [low, high] = [Math.min(from, to), Math.max(from, to)];
   const power = 10 ** Math.floor(Math.log10((high - low) / 3));
-  const step = power * [1, 2, 5, 10].find((factor) => (high - low) / (factor * power) < 8);
+  const step = power * [1, 2, 5, 10].find((factor) => factor === 10 || (high - low) / (factor * power) < most);
   const values = Array.from({ length: 9 }, (_, i) => (Math.ceil(low / step) + i) * step);
-  return values.filter((v) => v <= high).map((v) => [(v - low) / (high - low), shown(v, 9)]);
+  return values.filter((v) => v <= high).map((v) => [(v - from) / (to - from), shown(v, 9)]);
 }
 
 function drawDensity() {
@@ -122,13 +123,35 @@ function drawScatter() {
   };
 }
 
+// From yellow at a membership of one half to purple at 1.
+const shade = (percent) => `hsl(${55 + 4.3 * Math.max(percent - 50, 0)} 70% ${55 - 0.5 * Math.max(percent - 50, 0)}%)`;
+
+function drawViews() {
+  const best = (a, b) => ((b.significance ?? 0) > (a.significance ?? 0) ? b : a);
+  const cluster = state.chosen ?? state.clusters.reduce(best);
+  const isMember = owners(data.points).map((c) => c.label > 0 && c.start >= cluster.start && c.end <= cluster.end);
+  const rank = (i) => (isMember[i] ? data.membership[i] : -1);
+  const order = [...isMember.keys()].sort((a, b) => rank(a) - rank(b));
+  byId("viewed").textContent = cluster.label ? `Cluster ${cluster.id}, from yellow (membership 0.5) to purple (1)` : "All rows";
+  data.views.forEach(([across, up], view) => {
+    const { pen, x, y } = frame(byId("views").children[view], across, up);
+    for (const i of order) {
+      if (![across, up].every((f) => f.values[i] >= 0 && f.values[i] <= f.steps)) continue;
+      const size = isMember[i] ? 2.8 : 1.4;
+      pen.fillStyle = isMember[i] ? shade(data.membership[i]) : "#c4c4c4";
+      pen.fillRect(x(across.values[i] / across.steps) - size / 2, y(up.values[i] / up.steps) - size / 2, size, size);
+    }
+  });
+}
+
 const COLUMNS = [
-  ["cluster", (c) => c.label, (c) => c.id + (c.core ? " (core)" : "")],
+  ["cluster", (c) => c.label, (c) => c.id],
+  ["found by", (c) => c.foundBy?.charCodeAt(0), (c) => c.foundBy ?? "saddle"],
   ["rows", (c) => c.size, (c) => c.size.toLocaleString("en")],
   ["sigma", (c) => c.significance ?? Number.MAX_VALUE, (c) => c.significance?.toFixed(1) ?? ""],
-  ["overdensity", (c) => c.overdensity, (c) => c.overdensity?.toExponential(1) ?? ""],
+  ["overdensity", (c) => c.overdensity, (c) => (!c.label ? "" : c.overdensity > 1e9 ? "over a billion" : shown(c.overdensity, 2))],
   ...("recovered" in data.clusters[0] ? [["recovered", (c) => c.recovered, (c) => shown(c.recovered, 2)]] : []),
-  ...data.features.map((f, i) => [f.title, (c) => c.centre?.[i], (c) => shown(c.centre?.[i])]),
+  ...data.features.map((f, i) => [f.title, (c) => c.centre?.[i], (c) => shown(c.centre?.[i], 5)]),
 ];
 
 function fillTable() {
@@ -154,6 +177,7 @@ function fillTable() {
 function draw() {
   for (const row of byId("clusters").tBodies[0].rows) row.ariaSelected = String(row.cluster === state.chosen);
   drawDensity();
+  drawViews();
   drawScatter();
 }
 
@@ -179,6 +203,10 @@ function preview(threshold) {
 }
 
 byId("headline").textContent = data.headline;
+byId("advice").textContent = data.advice.join("\n");
+for (const [across, up] of data.views) {
+  Object.assign(add(byId("views"), "canvas"), { role: "img", ariaLabel: `${up.title} against ${across.title}` });
+}
 for (const warning of data.warnings) add(byId("warnings"), "li", warning);
 for (const [key, value] of Object.entries(data.settings)) {
   add(byId("settings"), "dt", key);

@@ -15,6 +15,8 @@ import numpy as np
 from astrolink_cli.arrays import Array
 from astrolink_cli.clustering.significance.noise_models import Standard, judge
 from astrolink_cli.figures import thinning
+from astrolink_cli.figures.views import Axis, Photometry, cluster_views, of_feature
+from astrolink_cli.results.advice import why_none
 from astrolink_cli.results.record import Record
 from astrolink_cli.results.text import headline
 from astrolink_cli.runtime.output import replacing
@@ -28,13 +30,17 @@ _MOST_CHARACTERS = 2000  # of any one text
 _STEPS = 4000  # of an axis
 
 
-def write_report(result: Record, source: Path, path: Path, overwrite: bool) -> None:
+def write_report(
+    result: Record, photometry: Photometry, source: Path, path: Path, overwrite: bool
+) -> None:
     page, style, script = (
         resources.files(__package__).joinpath(f"report.{ending}").read_text("utf-8")
         for ending in ("html", "css", "js")
     )
     # With no "<" in it, no name can end the script element.
-    data = json.dumps(_data(result, source), separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(_data(result, photometry, source), separators=(",", ":")).replace(
+        "<", "\\u003c"
+    )
     text = Template(page).substitute(
         title=html.escape(Path(result.rows.origin).name),
         style=style,
@@ -46,7 +52,7 @@ def write_report(result: Record, source: Path, path: Path, overwrite: bool) -> N
         partial.write_text(text, "utf-8", "backslashreplace")
 
 
-def _data(result: Record, source: Path) -> dict[str, Any]:
+def _data(result: Record, photometry: Photometry, source: Path) -> dict[str, Any]:
     binned, positions = (
         thinning.envelope(result.ordered_density, _BINS),
         thinning.sample(result, _MOST_POINTS),
@@ -71,18 +77,25 @@ def _data(result: Record, source: Path) -> dict[str, Any]:
             "labels": thinning.labels_at(result, binned.peak).tolist(),
         },
         "points": {"positions": positions.tolist(), "labels": labels.tolist()},
-        "features": [_feature(result, i, positions, labels) for i in range(len(features))],
+        "membership": (100 * result.membership[result.ordering[positions]]).astype(int).tolist(),
+        "features": [_axis(of_feature(result, i), positions, labels) for i in range(len(features))],
+        "views": [
+            [_axis(axis, positions, labels) for axis in view]
+            for view in cluster_views(result, photometry)
+        ],
+        "advice": why_none(result.clusters, result.near_misses, result.settings, result.threshold),
         "clusters": _clusters(result),
         "allClusters": len(result.clusters),
         "preview": _preview(result),
     }
 
 
-def _feature(result: Record, index: int, positions: Array, labels: Array) -> dict[str, Any]:
-    values = thinning.feature_at(result, index, positions)
+def _axis(axis: Axis, positions: Array, labels: Array) -> dict[str, Any]:
+    values = axis.at(positions)
     low, high = thinning.limits(values, values[labels > 0])
-    steps = np.clip((values - low) / (high - low) * _STEPS, -1, _STEPS + 1).round().astype(int)
-    title = _text(thinning.axis_title(result.rows.features[index]))
+    low, high = (high, low) if axis.is_reversed else (low, high)
+    steps = np.nan_to_num((values - low) / (high - low) * _STEPS, nan=-1)
+    steps, title = np.clip(steps, -1, _STEPS + 1).round().astype(int), _text(axis.title)
     return {"title": title, "low": low, "high": high, "steps": _STEPS, "values": steps.tolist()}
 
 
@@ -93,6 +106,7 @@ def _clusters(result: Record) -> list[dict[str, Any]]:
         cluster = result.clusters[row]
         listed.append(
             {key: cluster[key].item() for key in ("start", "end", "size", "core")}
+            | {"foundBy": cluster["found_by"].decode()}
             | {key: _number(cluster[key]) for key in numbers}
             | {"id": cluster["id"].decode()[:200], "label": row, "colour": colours[row]}
             | {"centre": list(map(_number, cluster["centre"][:_MOST_FEATURES]))}

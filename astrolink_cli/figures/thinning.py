@@ -59,7 +59,10 @@ def sample(result: Record, most: int) -> Ints:
     if count <= most:
         return np.arange(count)
     clusters = result.clusters[most_significant(result.clusters, most // 40)]
-    offsets = random.random((len(clusters), 10)) * clusters["size"][:, None]
+    offsets = (
+        random.random((len(clusters), min(most // (4 * len(clusters)), 500)))
+        * clusters["size"][:, None]
+    )
     extra = clusters["start"][:, None] + offsets.astype(int)
     return np.union1d(random.choice(count, most - extra.size, replace=False), extra)
 
@@ -74,11 +77,14 @@ def feature_at(result: Record, index: int, positions: Ints) -> Floats:
     return around if np.ptp(around) < 0.9 * np.ptp(values) else values
 
 
-def limits(values: Floats, in_clusters: Floats) -> tuple[float, float]:
+def limits(values: Floats, in_clusters: Floats, tail: float = 0.01) -> tuple[float, float]:
     """A view of nearly all rows, which a few far outliers do not shrink to a dot."""
-    low, high = np.quantile(values, [0.01, 0.99])
+    values, in_clusters = (part[np.isfinite(part)] for part in (values, in_clusters))
+    if not len(values):
+        return 0.0, 1.0
+    low, high = np.quantile(values, [tail, 1 - tail])
     if len(in_clusters):
-        inner = np.quantile(in_clusters, [0.002, 0.998])
+        inner = np.quantile(in_clusters, [tail / 5, 1 - tail / 5])
         low, high = min(low, inner[0]), max(high, inner[1])
     reach = (high - low) or abs(high) or 1.0
     low, high = max(values.min(), low - 0.15 * reach), min(values.max(), high + 0.15 * reach)

@@ -2,54 +2,46 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints, with_columns
 from astrolink_cli.clustering.hierarchy.matching import match_hierarchies
-from astrolink_cli.clustering.hierarchy.nesting import Cluster, family_ends, nest
-from astrolink_cli.clustering.hierarchy.outskirts import ordered_labels
+from astrolink_cli.clustering.hierarchy.nesting import family_ends, nest
+from astrolink_cli.clustering.identification import Hierarchy
 from astrolink_cli.clustering.metric.space import Space
-from astrolink_cli.clustering.significance.noise_models import Significance
-from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.features.draws import Uncertain
 from astrolink_cli.results.record import Record
-from astrolink_cli.runtime.journal import Journal, progress
+from astrolink_cli.runtime.journal import progress
+from astrolink_cli.runtime.threads import put
 
 SAME_CLUSTER_F1 = 0.5
 
 # Of one draw: which rows stay (packed bits, in the base ordering), and which clusters are found.
-Outcome = tuple[Array, Flags]
-MapDraws = Callable[[Callable[[int], Outcome], range], Iterable[Outcome]]
+Tally = tuple[Array, Flags]
+MapDraws = Callable[[Callable[[int], Tally], range], Iterable[Tally]]
 
 
-# The pipeline's two halves: from features to groups, and from groups to clusters.
-Steps = tuple[
-    Callable[[Space, Floats, Floats | None, Journal], tuple[Structure, Ints]],
-    Callable[[Structure], tuple[list[Cluster], Significance]],
-]
+# Clusters values, given their space, weights and noise. Also returns the order of aggregation.
+ClusterDraw = Callable[[Space, Floats, Floats | None, Floats | None], tuple[Hierarchy, Ints]]
 
 
-def resample(
-    result: Record,
-    space: Space,
-    uncertain: Uncertain,
-    order: Ints,
-    steps: Steps,
-    map_draws: MapDraws,
-) -> Record:
-    """Outcomes are counted as they come, so memory does not grow with their number."""
-    # Rows take their random numbers along the ordering, which the input's row order cannot change.
-    base = _Base(
-        steps,
-        space.picked(order),
-        uncertain.picked(order),
-        result.rows.weights,
-        result.labels[result.ordering],
-        result.clusters["parent"],
-        result.settings.k_den,
-        result.settings.seed,
-    )
+class Base(NamedTuple):
+    """The measured rows, in the order of aggregation, which the input's row order cannot change."""
+
+    space: Space
+    uncertain: Uncertain
+    weights: Floats | None
+    noise: Floats | None
+    input_rows: Ints
+
+
+def resample(result: Record, measured: Base, cluster: ClusterDraw, map_draws: MapDraws) -> Record:
+    """Tallies are added as they come, so memory does not grow with their number."""
+    order, settings = measured.input_rows, result.settings
+    labels, parents = result.labels[order], result.clusters["parent"]
+    base = _Comparison(cluster, measured, labels, parents, settings.k_den, settings.seed)
     draws = result.settings.resample
     stayed, found = np.zeros(len(order), np.int32), np.zeros(len(result.clusters), np.int32)
     advance = progress("resampling", draws)
@@ -61,26 +53,24 @@ def resample(
     return replace(
         result,
         clusters=with_columns(result.clusters, recovered=found / draws),
-        probability=result.rows.by_input_row(stayed / draws, np.nan),
+        probability=put(np.full(len(result.labels), np.nan), order, stayed / draws),
     )
 
 
 @dataclass(frozen=True)
-class _Base:
+class _Comparison:
     """The run on the measured values. Rows are in its ordering."""
 
-    steps: Steps
-    space: Space
-    uncertain: Uncertain
-    weights: Floats | None
+    cluster: ClusterDraw
+    base: Base
     labels: Ints
     parents: Ints
     k_den: int
     seed: int
 
-    def compare_draw(self, draw: int) -> Outcome:
+    def compare_draw(self, draw: int) -> Tally:
         """A row of the root stays if it falls in no cluster's match."""
-        values = self.uncertain.draw(np.random.default_rng([self.seed, draw]))
+        values = self.base.uncertain.draw(np.random.default_rng([self.seed, draw]))
         labels, parents, ends = self._cluster(values)
         match, f1 = match_hierarchies(self.labels, self.parents, labels, parents)
         found, own = f1 >= SAME_CLUSTER_F1, match[self.labels]
@@ -95,16 +85,16 @@ class _Base:
 
     def _cluster(self, values: Floats) -> tuple[Ints, Ints, Ints]:
         """A row that is drawn out of an expression's domain is left out of that draw."""
-        space, weights, labels = self.space, self.weights, np.full(len(self.labels), -1)
+        (space, _, weights, noise, _), labels = self.base, np.full(len(self.labels), -1)
         usable = np.flatnonzero(np.isfinite(values).all(axis=0))
         if len(usable) < self.k_den:
             return labels, np.array([-1]), np.array([1])
         if len(usable) < len(labels):
             values, weights = values[:, usable], None if weights is None else weights[usable]
             space = space.picked(usable)
-        find_groups, identify = self.steps
-        structure, order = find_groups(space, values, weights, Journal(silent=True))
-        clusters = identify(structure)[0]
-        labels[usable[order]] = ordered_labels(clusters, structure.uphill)
+        noise = None if noise is None else 2 * noise[usable]  # a draw holds its errors twice
+        hierarchy, order = self.cluster(space, values, weights, noise)
+        clusters, moves = hierarchy.clusters, hierarchy.structure.moves
+        labels[usable[order if moves is None else order[moves.source]]] = hierarchy.labels
         starts, ends = np.array([cluster[:2] for cluster in clusters]).T
         return labels, np.array(nest(clusters)[1]), family_ends(starts, ends)

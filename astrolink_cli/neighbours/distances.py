@@ -51,3 +51,12 @@ def leaf_to_box(tree: Tree, leaf: int, node: int, periods: Floats | None) -> Vec
             gap = minimum(maximum(gap, 0.0 - gap), periods[feature] - farthest)
         total = total + gap * gap
     return total
+
+
+@helper
+def wrapped(gap: float, periods: Floats | None, feature: int) -> float:
+    """With its sign, and by the shorter way round."""
+    if periods is not None:  # noqa: SIM102 (numba drops the branch only for a plain test)
+        if abs(gap) > 0.5 * periods[feature]:
+            gap -= periods[feature] if gap > 0 else -periods[feature]
+    return gap

@@ -9,7 +9,13 @@ from astrolink_cli.arrays import Array
 FORMAT = "astrolink"
 FORMAT_VERSION = 1
 # Root attributes of the runs that have them.
-FIGURES = ("neighbour_recall", "linking_length", "bytes_moved", "worker_peak_memory")
+FIGURES = (
+    "neighbour_recall",
+    "linking_length",
+    "bytes_moved",
+    "worker_peak_memory",
+    "learned_scale",
+)
 
 DESCRIPTIONS = {
     "clusters": "one row a cluster, the root first; its members are ordering[start:end]",
@@ -23,6 +29,12 @@ DESCRIPTIONS = {
     "ordered_uphill": "the position of the nearest denser neighbour, or -1",
     "points/label": "row in /clusters of the smallest cluster; 0: the root; -1: left out",
     "points/log_density": "scaled log-density, from 0 to 1; NaN: left out",
+    "points/membership": "how surely it belongs to the cluster of its label; for label 0, to none",
+    "mixture/components": "one row a cluster that was fitted on the sky, significant or not",
+    "mixture/odds": "of each star's being in each component; positions are before the moves",
+    "mixture/frame": "the origin and unit of the components' motions",
+    "moves/source": "for each position, where it was before the components were gathered",
+    "moves/groups": "the groups, in the positions before the components were gathered",
     "points/probability": "the share of draws in which the row stays in its cluster",
     "points/id": "the catalogue's id",
     "points/id_missing": "true where the catalogue's id is null",

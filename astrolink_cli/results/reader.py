@@ -12,10 +12,11 @@ import h5py
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.clustering.structure import Method, Structure
+from astrolink_cli.clustering.structure import Method, Mixture, Moves, Structure
 from astrolink_cli.errors import InputError
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.results.layout import FIGURES, FORMAT, FORMAT_VERSION, checksum
+from astrolink_cli.results.older import with_found_by, with_membership
 from astrolink_cli.results.record import Record, Rows
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.settings import Settings
@@ -34,6 +35,10 @@ class Overview:
     warnings: list[str]
     attributes: dict[str, Any]
 
+    @property
+    def near_misses(self) -> list[dict[str, Any]]:
+        return list(json.loads(self.attributes.get("near_misses", "[]")))
+
 
 def read_overview(path: Path) -> Overview:
     with _opened(path) as file:
@@ -50,7 +55,8 @@ def read_result(path: Path) -> Record:
         )
         method = Method(*(facts[field.name] for field in dataclasses.fields(Method)))
         density, groups, fields = (_load(file[k]) for k in ("ordered_density", "groups", "fields"))
-        structure = Structure(method, density, groups, fields, uphill, hosts)
+        parts: Any = (_parts(file, "mixture", Mixture), _parts(file, "moves", Moves))
+        structure = Structure(method, density, groups, fields, uphill, hosts, *parts)
         ordering, values = _load(file["ordering"]), _load(file["ordered_features"])
         carried = {
             name: _carried(file["points"], name)
@@ -72,6 +78,7 @@ def read_result(path: Path) -> Record:
         result = Record(
             overview.settings,
             _load(file["points/label"]),
+            _load(file["points/membership"]) if "points/membership" in file else np.empty(0),
             overview.clusters,
             overview.threshold,
             rows,
@@ -79,9 +86,10 @@ def read_result(path: Path) -> Record:
             journal,
             tuple(overview.warnings[kept:]),
             probability,
+            tuple(overview.near_misses),
         )
         _check_ranges(result)
-    return result
+    return result if len(result.membership) else with_membership(result)
 
 
 @contextmanager
@@ -124,7 +132,7 @@ def _overview(file: h5py.File, path: Path) -> Overview:
     return Overview(
         settings=from_yaml(facts["config"], str(path)),
         features=tuple(Feature(**entry) for entry in json.loads(facts["features"])),
-        clusters=_load(file["clusters"]),
+        clusters=with_found_by(_load(file["clusters"])),
         threshold=facts["significance_threshold"],
         total_rows=len(file["points/label"]),
         warnings=json.loads(facts["warnings"]),
@@ -139,6 +147,12 @@ def _load(dataset: h5py.Dataset) -> Array:
     return values
 
 
+def _parts(file: h5py.File, folder: str, kind: Any) -> Any:
+    return (
+        kind._make(_load(file[folder][name]) for name in kind._fields) if folder in file else None
+    )
+
+
 def _carried(points: h5py.Group, name: str) -> Array:
     values = _load(points[name])
     values = np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
@@ -149,7 +163,7 @@ def _carried(points: h5py.Group, name: str) -> Array:
 def _check_ranges(result: Record) -> None:
     """Kernels do not check their indices, so no index from a file goes unchecked."""
     rows, structure, count = result.rows, result.structure, len(result.ordering)
-    groups, uphill = structure.groups, structure.uphill
+    groups, uphill, moves = structure.groups, structure.uphill, structure.moves
     ordered = (structure.density, *rows.values, rows.weights, uphill)
     tables = (result.clusters, structure.fields, structure.hosts)
     sound = (
@@ -160,6 +174,8 @@ def _check_ranges(result: Record) -> None:
         and all(_ascend(count, t["start"], t["end"]) for t in tables if t is not None)
         and -1 <= result.labels.min() <= result.labels.max() < len(result.clusters)
         and (uphill is None or uphill.max() < count)
+        and (moves is None or np.array_equal(np.sort(moves.source), np.arange(count)))
+        and (moves is None or _ascend(count, *(moves.groups[k] for k in ("start", "split", "end"))))
     )
     if not sound:
         raise ValueError("its arrays do not fit together")

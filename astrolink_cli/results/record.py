@@ -1,17 +1,16 @@
 """What a run found, as a value."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.clustering.hierarchy.nesting import Cluster, family_ends
-from astrolink_cli.clustering.hierarchy.outskirts import ordered_labels
+from astrolink_cli.arrays import Array, FeatureValues, Floats, Ints
+from astrolink_cli.clustering.hierarchy.near_misses import NearMiss
+from astrolink_cli.clustering.hierarchy.nesting import family_ends
 from astrolink_cli.clustering.hierarchy.table import cluster_table
-from astrolink_cli.clustering.significance.noise_models import Significance
+from astrolink_cli.clustering.identification import Hierarchy
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.errors import InputError, suggest
 from astrolink_cli.feature_space import Feature
@@ -29,7 +28,7 @@ class Rows:
     total: int
     ordering: Ints
     features: tuple[Feature, ...]
-    values: Sequence[Floats] | Floats
+    values: FeatureValues
     weights: Floats | None = None
     carried: dict[str, Array] = field(default_factory=dict)  # for every input row
 
@@ -46,6 +45,13 @@ class Rows:
             carried=selection.carried,
         )
 
+    def in_order(self, order: Ints | None) -> Self:
+        if order is None:
+            return self
+        weights = None if self.weights is None else take(self.weights, order)
+        values = [take(column, order) for column in self.values]
+        return replace(self, ordering=take(self.ordering, order), values=values, weights=weights)
+
     def by_input_row(self, ordered: Array, fill: float) -> Array:
         return put(np.full(self.total, fill, ordered.dtype), self.ordering, ordered)
 
@@ -56,6 +62,7 @@ class Record:
 
     settings: Settings
     labels: Ints
+    membership: Floats
     clusters: Array
     threshold: float
     rows: Rows
@@ -63,6 +70,7 @@ class Record:
     journal: Journal  # of the run up to the merges, which every later cut inherits
     cut_warnings: tuple[str, ...] = ()
     probability: Floats | None = None  # for each input row, after `resample`
+    near_misses: tuple[dict[str, Any], ...] = ()  # if there is no cluster
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.clusters) - 1:,} clusters in {len(self.labels):,} rows>"
@@ -91,22 +99,30 @@ class Record:
         return np.flatnonzero((self.labels >= rows.start) & (self.labels < rows.stop))
 
 
-def make_record(
-    rows: Rows,
-    structure: Structure,
-    clusters: list[Cluster],
-    judged: Significance,
-    settings: Settings,
-    journal: Journal,
-) -> Record:
+def make_record(rows: Rows, hierarchy: Hierarchy, settings: Settings, journal: Journal) -> Record:
+    structure, judged = hierarchy.structure, hierarchy.judged
     with journal.stage("hierarchy"):
+        misses = _described(hierarchy.near_misses, rows)
+        rows = rows.in_order(structure.moves and structure.moves.source)
         table = cluster_table(
-            clusters, structure, rows.ordering, rows.features, rows.values, rows.weights
+            hierarchy.clusters, structure, rows.ordering, rows.features, rows.values, rows.weights
         )
-        labels = rows.by_input_row(ordered_labels(clusters, structure.uphill), -1)
+        labels = rows.by_input_row(hierarchy.labels, -1)
+        membership = rows.by_input_row(hierarchy.membership, np.nan)
     Journal().warn(*judged.warnings)
-    return Record(
-        settings, labels, table, judged.threshold, rows, structure, journal, judged.warnings
+    found = labels, membership, table, judged.threshold
+    return Record(settings, *found, rows, structure, journal, judged.warnings, near_misses=misses)
+
+
+def _described(misses: list[NearMiss], rows: Rows) -> tuple[dict[str, Any], ...]:
+    if not misses:
+        return ()
+    positions, names = [miss.position for miss in misses], [item.name for item in rows.features]
+    peaks = np.transpose([column[positions] for column in rows.values]).tolist()
+    return tuple(
+        {"size": miss.size, "significance": miss.significance, "reason": miss.reason}
+        | {"peak": dict(zip(names, peak, strict=True))}
+        for miss, peak in zip(misses, peaks, strict=True)
     )
 
 

@@ -19,8 +19,15 @@ def for_recut(record: Record, given: Mapping[str, Any]) -> tuple[Settings, Journ
             f"{listing(sorted(fixed))} cannot change without a new run: a result holds only "
             f"what {listing(RECUT)} need."
         )
-    if "false_alarm" in changes:  # it would have no effect under an inherited threshold
+    if changes.keys() & {
+        "false_alarm",
+        "false_share",
+    }:  # they would have no effect under an inherited threshold
         changes.setdefault("significance", None)
+    if changes.get("mixture") and record.structure.mixture is None:
+        raise SettingsError("this result holds no mixture. Run the catalogue again with --mixture.")
+    if changes.get("noise_model") == "paper" and record.settings.mixture:
+        changes.setdefault("mixture", None)
     journal = copy.deepcopy(record.journal)
     if record.probability is not None:
         changes |= {"errors": None, "resample": 0}

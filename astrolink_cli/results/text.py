@@ -9,10 +9,12 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, Ints
 from astrolink_cli.feature_space import Feature
+from astrolink_cli.results.advice import why_none
 from astrolink_cli.results.reader import Overview
 from astrolink_cli.settings import Settings
 
 _CENTRES_SHOWN = 4
+_MARKS = {b"knee": "core", b"mixture": "mixture"}
 
 
 def headline(clusters: Array, total_rows: int, threshold: float) -> str:
@@ -23,9 +25,13 @@ def headline(clusters: Array, total_rows: int, threshold: float) -> str:
 
 def summary(overview: Overview, path: Path) -> str:
     first = headline(overview.clusters, overview.total_rows, overview.threshold)
-    return (
-        f"{first}: {printable(str(path))}\n\n{tree(overview.clusters, overview.features, most=12)}"
-    )
+    parts = f"{first}: {printable(str(path))}", tree(overview.clusters, overview.features, most=12)
+    return "\n\n".join(filter(None, (*parts, _why_none(overview))))
+
+
+def _why_none(overview: Overview) -> str:
+    lines = why_none(overview.clusters, overview.near_misses, overview.settings, overview.threshold)
+    return "\n".join(map(printable, lines))
 
 
 def by_significance(clusters: Array) -> Ints:
@@ -64,7 +70,7 @@ def _draw(clusters: Array, features: tuple[Feature, ...], rows: list[int]) -> st
                 f"{cluster['significance']:.1f}" if math.isfinite(cluster["significance"]) else "",
                 *(f"{cluster[k]:.0%}" if k == "recovered" else cluster[k].decode() for k in extras),
                 *(f"{value:.4g}" for value in cluster["centre"][:_CENTRES_SHOWN]),
-                "core" if cluster["core"] else "",
+                _MARKS.get(cluster["found_by"], ""),
             ]
         )
     hidden = len(clusters) - len(rows)
@@ -91,6 +97,10 @@ def printable(text: str) -> str:
 def report(overview: Overview, most: int) -> str:
     facts, defaults = overview.attributes, Settings().as_dict()
     settings = overview.settings.as_dict() | {key: facts[key] for key in ("k_link", "d_intrinsic")}
+    if "learned_scale" in facts:
+        settings["scale"] = (
+            f"learned: {', '.join(f'{width:.3g}' for width in facts['learned_scale'])}"
+        )
     always = ("scale", "k_den", "noise_model")
     lines = [["input", facts["input"]]] + [
         [key, ", ".join(map(str, value)) if isinstance(value, list) else str(value)]
@@ -102,6 +112,7 @@ def report(overview: Overview, most: int) -> str:
         "\n".join(f"warning: {printable(warning)}" for warning in overview.warnings),
         headline(overview.clusters, overview.total_rows, overview.threshold),
         tree(overview.clusters, overview.features, most),
+        _why_none(overview),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -124,6 +135,7 @@ def as_json(overview: Overview) -> str:
         "settings": overview.settings.as_dict(),
         "units": {feature.name: feature.unit for feature in overview.features},
         "warnings": overview.warnings,
+        "near_misses": overview.near_misses,
         "seconds": json.loads(facts["seconds"]),
         "clusters": [
             dict(zip(fields, map(plain, row), strict=True)) for row in overview.clusters.tolist()

@@ -58,6 +58,10 @@ def _arrays(result: Record) -> Iterator[tuple[str, Array]]:
     yield "ordering", rows.ordering.astype(np.int64, copy=False)
     yield "ordered_density", structure.density
     yield "points/label", result.labels
+    yield "points/membership", result.membership
+    for folder, parts in (("mixture", structure.mixture), ("moves", structure.moves)):
+        for name, values in parts._asdict().items() if parts else ():
+            yield f"{folder}/{name}", values
     yield "points/log_density", rows.by_input_row(structure.density, np.nan)
     optional = {
         "ordered_weights": rows.weights,
@@ -95,6 +99,7 @@ def _attributes(result: Record) -> dict[str, Any]:
         "input": result.rows.origin,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "warnings": json.dumps(result.warnings),
+        "near_misses": json.dumps(result.near_misses),
         "cut_warnings": len(result.cut_warnings),
         "peak_memory": peak_memory(),
     }

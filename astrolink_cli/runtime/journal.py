@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 log = logging.getLogger("astrolink_cli")
 log.addHandler(logging.NullHandler())  # as a library, print nothing
@@ -15,7 +16,7 @@ log.addHandler(logging.NullHandler())  # as a library, print nothing
 class Journal:
     warnings: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
-    figures: dict[str, float] = field(default_factory=dict)  # checks that the run made on itself
+    figures: dict[str, Any] = field(default_factory=dict)  # what the run measured for itself
     silent: bool = False
 
     def warn(self, *messages: str) -> None:
@@ -30,7 +31,8 @@ class Journal:
         yield
         elapsed = time.perf_counter() - start
         self.seconds[name] = self.seconds.get(name, 0.0) + elapsed
-        log.log(logging.INFO if elapsed > 1 else logging.DEBUG, "%s: %.2f s", name, elapsed)
+        if not self.silent:
+            log.log(logging.INFO if elapsed > 1 else logging.DEBUG, "%s: %.2f s", name, elapsed)
 
 
 def progress(name: str, total: int) -> Callable[[int], None]:

@@ -63,8 +63,14 @@ class Settings:
         "std",
         parse.scale,
         "MODE",
-        "How to scale features: std, none, robust or whiten.",
+        "How to scale features: std, none, robust, whiten or learned.",
         flags=("--adaptive",),
+    )
+    metric: str = _setting(
+        "global",
+        parse.Choice("global", "local"),
+        "METRIC",
+        "How distances are measured: global, or local, in each row's own metric.",
     )
     sky: tuple[str, ...] | None = _setting(
         None, parse.or_none(parse.pair), "LON,LAT", "The two features that lie on the sphere."
@@ -113,11 +119,25 @@ class Settings:
         "The chance that a catalogue with no structure yields any cluster.",
         recut=True,
     )
+    false_share: float | None = _setting(
+        None,
+        parse.OrAuto(parse.between(0, 1)),
+        "SHARE",
+        "Beyond ten clusters, the share that may be false. Auto: twice false_alarm.",
+        recut=True,
+    )
     cores: bool | None = _setting(
         None,
         parse.OrAuto(parse.switch),
         "",
         "Find a cluster on the field's own peak. Auto: on, unless the noise model is paper.",
+    )
+    mixture: bool | None = _setting(
+        None,
+        parse.OrAuto(parse.switch),
+        "",
+        "Judge candidates on the sky against their field. Auto: on with sky and another feature.",
+        recut=True,
     )
     extend: bool = _setting(False, parse.switch, "", "Join outskirts to their clusters.")
     min_size: int | None = _setting(
@@ -183,10 +203,44 @@ class Settings:
             )
         if self.resample and not self.errors:
             raise SettingsError("resample needs errors. Name their columns, or use --errors auto.")
+        if self.has_hosts and (self.scale == "learned" or self.metric == "local"):
+            raise SettingsError(
+                "hosts differ too much, and are often too small, to learn a scale or a local "
+                "metric from. Leave out one of the two, or run each large host alone with --where."
+            )
+        if self.metric == "local" and self.sky:
+            raise SettingsError(
+                "the local metric needs flat coordinates, and sky puts two on a sphere. "
+                "Use --scale learned, or Cartesian features such as helio.xyz."
+            )
+        if self.mixture and (obstacle := self._obstacle_to_mixture):
+            raise SettingsError(f"the mixture {obstacle}. Leave out --mixture.")
+
+    @property
+    def _obstacle_to_mixture(self) -> str:
+        obstacles = {
+            "needs sky": not self.sky,
+            "is no part of the paper's noise model": self.noise_model == "paper",
+            "cannot keep to hosts": self.has_hosts,
+            "cannot wrap around a periodic box": self.periodic,
+        }
+        return next((reason for reason, holds in obstacles.items() if holds), "")
+
+    @property
+    def fits_mixture(self) -> bool:
+        return self.mixture is not False and not self._obstacle_to_mixture
 
     @property
     def has_hosts(self) -> bool:
         return bool(self.group_by or self.fof)
+
+    @property
+    def tames_outliers(self) -> bool:
+        return self.noise_model != "paper"
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.noise_model != "paper" and (self.scale == "learned" or self.metric == "local")
 
     @property
     def finds_cores(self) -> bool:

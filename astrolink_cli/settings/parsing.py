@@ -90,7 +90,7 @@ class Choice:
 
 
 _ADAPTIVE = {"1": "std", "true": "std", "0": "none", "false": "none"}
-scale = Choice("std", "none", "robust", "whiten", aliases=_ADAPTIVE)
+scale = Choice("std", "none", "robust", "whiten", "learned", aliases=_ADAPTIVE)
 
 
 def switch(value: Any) -> bool:

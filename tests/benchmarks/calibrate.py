@@ -11,16 +11,18 @@ import numpy as np
 from scipy import optimize
 
 from astrolink_cli.clustering.aggregation.basins import find_basins
+from astrolink_cli.clustering.aggregation.borders import borders_of_groups
 from astrolink_cli.clustering.aggregation.landscape import Profile
 from astrolink_cli.clustering.aggregation.merge_tree import build_merge_tree
 from astrolink_cli.clustering.aggregation.ordering import in_ordering
+from astrolink_cli.clustering.density.balloon import density_from
 from astrolink_cli.clustering.density.distinct_points import find_distinct
-from astrolink_cli.clustering.density.estimate import density_from
-from astrolink_cli.clustering.density.neighbourhood import automatic_k_link
+from astrolink_cli.clustering.density.neighbourhood import Neighbourhood, automatic_k_link
 from astrolink_cli.clustering.density.search_choice import exact_search
 from astrolink_cli.clustering.significance import calibrated_model as model
 from astrolink_cli.clustering.significance.evidence import gather_evidence
 from astrolink_cli.clustering.significance.knees import find_knee
+from astrolink_cli.clustering.significance.surroundings import Surroundings
 from astrolink_cli.runtime.threads import each, using_threads
 
 SEED = 20231222
@@ -47,13 +49,16 @@ def measure(points, k_den, k_link):
     features = len(points)
     distinct = find_distinct(points, lambda values: values)
     densities = density_from(distinct, exact_search(distinct, k_den), k_den, k_link, features)
-    tree = build_merge_tree(
-        densities.log_density, distinct.ties, None, find_basins(distinct, densities)
-    )
+    basins = find_basins(distinct, densities)
+    tree = build_merge_tree(densities.log_density, distinct.ties, None, basins)
     density = in_ordering(tree, None, densities.log_density)
-    return gather_evidence(
-        tree, Profile(*densities[:3], None, None), density, k_den, features
-    ), density
+    found = gather_evidence(tree, Profile(*densities[:3], None, None), density, k_den, features)
+    borders = borders_of_groups(tree, basins, densities.log_density)
+    return (
+        found,
+        Surroundings(tree, found, borders, Neighbourhood(k_den, k_link, features)).measured,
+        density,
+    )
 
 
 def noise_groups(job):
@@ -62,8 +67,8 @@ def noise_groups(job):
     random = np.random.default_rng([SEED, seed])
     k_link, groups = k_link or automatic_k_link(k_den, shape[0]), []
     for _ in range(max(1, total // (size * k_den))):
-        found, _ = measure(slab(*shape, size, size * k_den, random), k_den, k_link)
-        terms = model.predictors(found.roughness, found.dimension[:, 1], k_den, k_link)
+        found, roughness, _ = measure(slab(*shape, size, size * k_den, random), k_den, k_link)
+        terms = model.predictors(roughness, found.dimension[:, 1], k_den, k_link)
         table = np.column_stack([found.excess[:, 1], found.size[:, 1], terms])
         groups.append(table[(found.size[:, 1] >= model.SMALLEST_SIZE) & ~found.isolated])
     return np.concatenate(groups)
@@ -75,7 +80,7 @@ def noise_knee(seed):
     features, k_den = int(random.integers(1, 9)), int(random.choice([10, 20, 20, 40]))
     shape = (features, k_den * int(random.integers(15, 100)))
     points = random.weibull(0.8, shape) if seed % 2 else random.standard_t(2.5, shape)
-    found, density = measure(points, k_den, automatic_k_link(k_den, features))
+    found, _, density = measure(points, k_den, automatic_k_link(k_den, features))
     return find_knee(density, k_den, found.peak_units[0]).strength
 
 

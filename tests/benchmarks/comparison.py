@@ -35,6 +35,7 @@ def _nrami(points, truth):
     found = {name: tried[0] for name, tried in scores.items()}
     found |= {f"{name}, best S": max(tried) for name, tried in scores.items()}
     found |= {
+        "learned, local": score(find_clusters(points, scale="learned", metric="local").labels),
         "HDBSCAN": score(peers.hdbscan_labels(points)[0]),
         "CluSTAR-ND": score(clustar_nd(points)),
     }
@@ -53,10 +54,10 @@ def _compare(rows):
     ]
     table(f"Mean NRAMI, {rows:,} rows", ["", *names], [*lines, ["all", *scores.mean(axis=0)]])
     wins = (
-        [name, *(f"{np.mean(scores[:, i] > rival):.0%}" for rival in scores[:, 6:].T)]
-        for i, name in enumerate(names[:6])
+        [name, *(f"{np.mean(scores[:, i] > rival):.0%}" for rival in scores[:, 7:].T)]
+        for i, name in enumerate(names[:7])
     )
-    table(f"Share of the {len(cases)} cases won against", ["", *names[6:]], wins)
+    table(f"Share of the {len(cases)} cases won against", ["", *names[7:]], wins)
 
 
 def large_haloes():

@@ -44,12 +44,27 @@ def authors_at(run, threshold, rows=0):
 
 
 def hdbscan_labels(points):
+    return _hdbscan((points - points.mean(axis=0)) / points.std(axis=0), min_cluster_size=20)
+
+
+def hdbscan_grid(points, sizes=(10, 20, 40, 80)):
+    """An answer for each setting, of which a benchmark takes the best."""
+    return [
+        _hdbscan(
+            points, min_cluster_size=size, min_samples=samples, cluster_selection_method=method
+        )
+        for size in sizes
+        for samples in (5, 10)
+        for method in ("eom", "leaf")
+    ]
+
+
+def _hdbscan(points, **settings):
     """As `authors_labels`: noise is the root, and every cluster is its child."""
     from fast_hdbscan import HDBSCAN
 
-    standard = (points - points.mean(axis=0)) / points.std(axis=0)
     with warnings.catch_warnings(action="ignore"):
-        labels = HDBSCAN(min_cluster_size=20).fit_predict(standard) + 1
+        labels = HDBSCAN(**settings).fit_predict(np.ascontiguousarray(points)) + 1
     return labels, np.append(-1, np.zeros(labels.max(), int))
 
 

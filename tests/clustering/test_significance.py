@@ -50,10 +50,10 @@ def test_false_alarm_sets_the_rate(random):
 
 
 def test_the_threshold_is_what_any_of_many_groups_would_reach_by_chance():
-    sigma = calibrated_model.threshold(0.02, np.zeros(999), other_tests=1)
+    sigma = calibrated_model.threshold(0.02, 0.04, np.zeros(999), tests=1000)
     assert 1 - stats.norm.cdf(sigma) ** 1000 == pytest.approx(0.02)
-    rich = calibrated_model.threshold(0.02, np.repeat([0.0, 9.0], [899, 100]), other_tests=1)
-    assert stats.norm.sf(rich) == pytest.approx(90 * stats.norm.sf(sigma))
+    rich = calibrated_model.threshold(0.02, 0.04, np.repeat([0.0, 9.0], [899, 100]), tests=1000)
+    assert stats.norm.sf(rich) == pytest.approx(90 * 0.04 / 1000)
 
 
 def test_sigma_equals_scipys_far_into_the_tail():
@@ -144,7 +144,7 @@ def test_labelled_benchmarks(name, count, real_data):
         (lambda p: p[:25], {"noise_model": "paper"}, "fit failed"),
         (lambda p: np.vstack([p, p[:500]]), {}, "500 of 3,500 rows duplicate"),
         (lambda p: np.column_stack([p[:, 0].round(), p[:, 1]]), {}, "steps of 1"),
-        (lambda p: np.vstack([p, [1e4, 0]]), {}, "one outlier, col1 = 10000"),
+        (lambda p: np.vstack([p, [1e4, 0]]), {}, "'col1' has 1 wild outlier"),
         (lambda p: p, {"k_den": 5}, "calibrated for k_den from 10"),
     ],
 )

@@ -54,11 +54,20 @@ def test_the_command(result, catalogue, three_blobs):
     )
 
 
-def test_a_truth_of_other_rows_is_refused(result, catalogue, three_blobs):
-    for rows, words in (
-        (slice(1, None), "599 rows, not 600"),
-        (slice(None, None, -1), "source_id"),
-    ):
-        other = save("other.fits", {name: column[rows] for name, column in three_blobs.items()})
-        assert words in failure("score", result, "--truth", other, "--column", "blob")
+def test_a_truth_of_other_rows_is_matched_by_id_or_refused(result, catalogue, three_blobs):
+    other = save("other.fits", {name: column[:0:-1] for name, column in three_blobs.items()})
+    outcome = astrolink("score", result, "--truth", other, "--column", "blob")
+    assert "NRAMI 1.000" in outcome.stdout
+    assert "599 ids are shared" in outcome.stderr
+    nameless = save("nameless.fits", {"blob": three_blobs["blob"][1:]})
+    assert "599 rows, not 600" in failure("score", result, "--truth", nameless, "--column", "blob")
     assert "fractions" in failure("score", result, "--truth", catalogue, "--column", "x")
+
+
+def test_a_member_list_is_matched_by_id(result, three_blobs):
+    listed = np.flatnonzero(three_blobs["blob"] == 1)[::-1][:150]
+    save("list.csv", {"gaia": three_blobs["source_id"][listed], "member": np.ones(150, int)})
+    flags = ["--truth", "list.csv", "--column", "member", "--id", "gaia", "--field", 0, "--json"]
+    (group,) = json.loads(astrolink("score", result, *flags).stdout)["groups"]
+    assert (group["group"], group["recall"], group["precision"]) == (1, 1, 0.75)
+    assert group["f1"] == pytest.approx(6 / 7)

@@ -13,7 +13,7 @@ import pytest
 from astrolink_cli import find_clusters, load
 from astrolink_cli.figures import KINDS, thinning
 from astrolink_cli.figures.layouts import make_figure
-from tests.conftest import astrolink, failure, save
+from tests.conftest import ROOT, astrolink, failure, save
 from tests.haloes import halo_points
 
 HOSTILE = "</script><img src=x onerror=document.title=1>$a_^$"
@@ -125,3 +125,19 @@ def test_the_report_in_a_browser():
     deeper = result.extract(significance=1.5).clusters["id"].astype(str)
     assert sorted(seen["previewed"]) == sorted(deeper)
     assert len(deeper) > len(result.clusters)
+
+
+def test_a_page_for_each_cluster_has_the_catalogues_photometry():
+    astrolink("mock", "--kind", "field", "--rows", 2000, "-o", "field.fits")
+    astrolink("run", "field.fits", "-c", ROOT / "configs" / "gaia_field.yaml")
+    astrolink("plot", "field.astrolink.h5", "--kind", "cluster", "-o", "pages.pdf")
+    assert b"/Count 2" in Path("pages.pdf").read_bytes()
+    astrolink(
+        "plot", "field.astrolink.h5", "--kind", "cluster", "--cluster", "1-2", "-o", "one.svg"
+    )
+    assert all(
+        f"<!-- {text}" in Path("one.svg").read_text() for text in ("bp_rp", "cluster 1-2", "pmdec")
+    )
+    Path("field.fits").unlink()
+    astrolink("plot", "field.astrolink.h5", "--kind", "cluster", "-o", "bare.svg")
+    assert "bp_rp" not in Path("bare.svg").read_text()

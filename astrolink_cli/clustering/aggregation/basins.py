@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints, int64
+from astrolink_cli.clustering.density.balloon import Densities
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
-from astrolink_cli.clustering.density.estimate import Densities
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.neighbours.distances import between
 from astrolink_cli.runtime.threads import each_chunk, take

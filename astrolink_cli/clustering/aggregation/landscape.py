@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering.aggregation.basins import Basins, find_basins
+from astrolink_cli.clustering.density.balloon import Densities
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
-from astrolink_cli.clustering.density.estimate import Densities
 from astrolink_cli.runtime.journal import Journal
 
 

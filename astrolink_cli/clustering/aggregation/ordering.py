@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Ints, run_indices
+from astrolink_cli.clustering.aggregation.borders import borders_of_groups
 from astrolink_cli.clustering.aggregation.landscape import Landscape, Profile
 from astrolink_cli.clustering.aggregation.merge_tree import MergeTree, build_merge_tree
 from astrolink_cli.runtime.journal import Journal
@@ -16,6 +17,7 @@ class Aggregation(NamedTuple):
     profile: Profile
     order: Ints  # the rows, in the order of aggregation
     uphill: Ints | None  # for `extend`
+    borders: Ints
 
 
 def aggregate(landscape: Landscape, extend: bool, journal: Journal) -> Aggregation:
@@ -23,8 +25,9 @@ def aggregate(landscape: Landscape, extend: bool, journal: Journal) -> Aggregati
     with journal.stage("aggregation"):
         tree = build_merge_tree(profile.log_density, ties, profile.counts, basins, host)
         uphill = uphill_positions(tree, profile.counts, basins.uphill) if extend else None
+        borders = borders_of_groups(tree, basins, profile.log_density)
     with journal.stage("ordering"):
-        return Aggregation(tree, profile, arrange_rows(tree, profile.counts, rows), uphill)
+        return Aggregation(tree, profile, arrange_rows(tree, profile.counts, rows), uphill, borders)
 
 
 def in_ordering(tree: MergeTree, counts: Ints | None, by_point: Array) -> Array:

@@ -25,7 +25,7 @@ def find_cores(structure: Structure, splits: Ints, threshold: float) -> Iterator
             continue
         if bounds := core_bounds(knee, structure.density, start, end, structure.groups):
             height = float(structure.density[start:end].max()) - knee.level
-            yield Cluster(*bounds, height, sigma, knee.level, core=True)
+            yield Cluster(*bounds, height, sigma, knee.level, "knee")
 
 
 def without_fringes(

@@ -13,7 +13,11 @@ class Cluster(NamedTuple):
     prominence: float
     significance: float
     boundary: float  # the scaled log-density at which it meets its surroundings
-    core: bool = False
+    found_by: str = "saddle"  # or "knee", "mixture" or "host"; nothing for the root
+
+    @property
+    def core(self) -> bool:
+        return self.found_by == "knee"
 
 
 def nested(clusters: list[Cluster]) -> list[Cluster]:

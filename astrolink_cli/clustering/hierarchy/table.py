@@ -1,10 +1,8 @@
 """The cluster table: what each cluster is, in the catalogue's own units."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints, as_records
+from astrolink_cli.arrays import Array, FeatureValues, Floats, Ints, as_records
 from astrolink_cli.clustering.hierarchy.nesting import Cluster, nest
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
@@ -17,12 +15,12 @@ def cluster_table(
     structure: Structure,
     ordering: Ints,
     features: tuple[Feature, ...],
-    values: Sequence[Floats] | Floats,
+    values: FeatureValues,
     weights: Floats | None,
 ) -> Array:
     """`values` and `weights` are in the ordering."""
     ids, parents = nest(clusters)
-    start, end, prominence, significance, boundary, core = map(
+    start, end, prominence, significance, boundary, found_by = map(
         np.array, zip(*clusters, strict=True)
     )
     peak = np.array([c.start + np.argmax(structure.density[c.start : c.end]) for c in clusters])
@@ -37,7 +35,7 @@ def cluster_table(
         "size": end - start,
         "prominence": prominence,
         "significance": significance,
-        "core": core,
+        "core": found_by == "knee",
         "overdensity": np.exp(np.minimum(contrast, 700)),
         "densest_row": ordering[peak].astype(np.int64),
         "weight": np.array(totals, float),
@@ -48,12 +46,12 @@ def cluster_table(
         host = np.searchsorted(hosts["start"], start, "right") - 1
         host[0] = -1
         columns["host"] = np.append(hosts["name"], b"")[host]
-    return as_records(columns)
+    return as_records(columns | {"found_by": found_by.astype("S7")})
 
 
 def _locate(
     features: tuple[Feature, ...],
-    values: Sequence[Floats] | Floats,
+    values: FeatureValues,
     weights: Floats | None,
     ranges: Ints,
 ) -> tuple[Floats, Floats]:

@@ -23,6 +23,8 @@ class Moments(NamedTuple):
     low: Floats
     high: Floats
     covariance: Floats
+    mean: Floats
+    rows: int
 
 
 def moments(map_blocks: MapBlocks, cross_terms: bool) -> Moments:
@@ -32,7 +34,8 @@ def moments(map_blocks: MapBlocks, cross_terms: bool) -> Moments:
     totals = sum(map_blocks(partial(_sums, low, span)))
     mean = low + span * np.asarray(totals / scale, float)
     products = sum(map_blocks(partial(_products, mean, span, cross_terms)))
-    return Moments(low, high, np.asarray(products / scale, float) * np.outer(span, span))
+    covariance = np.asarray(products / scale, float) * np.outer(span, span)
+    return Moments(low, high, covariance, mean, sum(counts))
 
 
 def _extent(block: Floats) -> tuple[int, Floats, Floats]:

@@ -1,14 +1,16 @@
 """From features in their own units to coordinates with Euclidean distances (section 3.2)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats
+from astrolink_cli.clustering.metric.learning import learn_widths, least_hashes
 from astrolink_cli.clustering.metric.moments import MapBlocks, moments
+from astrolink_cli.clustering.metric.wild_rows import without_wild_rows
 from astrolink_cli.errors import InputError, listing
 from astrolink_cli.feature_space import Feature, box_lengths, embed, sky_pair
 from astrolink_cli.runtime.threads import each_chunk
@@ -26,6 +28,7 @@ class Scaling:
     origin: Floats
     width: Floats
     mixing: Floats | None = None  # for `whiten`: a matrix over the coordinates that vary
+    wild: tuple[int, ...] = ()  # for each coordinate, the rows that were too far out to count
 
     @property
     def constant(self) -> list[str]:
@@ -34,6 +37,14 @@ class Scaling:
         if self.varies[len(names) :].any():
             return flat
         return flat + [feature.name for feature in self.features if feature.sky]
+
+    @property
+    def feature_widths(self) -> Floats:
+        """What counts as a distance of 1 in each feature, in its own unit."""
+        flat = iter(self.width)
+        return np.array(
+            [self.width[-1] / item.radians if item.sky else next(flat) for item in self.features]
+        )
 
     @property
     def dimensions(self) -> int:
@@ -61,21 +72,30 @@ class Scaling:
         return scaled
 
 
-def fit_scaling(features: tuple[Feature, ...], values: Floats, mode: str) -> Scaling:
+def fit_scaling(
+    features: tuple[Feature, ...], values: Floats, mode: str, tame: bool = False
+) -> Scaling:
     def map_blocks(work: Callable[[Floats], Any]) -> list[Any]:
         return each_chunk(lambda a, b: work(values[:, a:b]), values.shape[1], _BLOCK_ROWS)
 
-    return fit_blocks(features, map_blocks, mode)
+    return fit_blocks(features, map_blocks, mode, tame)
 
 
-def fit_blocks(features: tuple[Feature, ...], map_blocks: MapBlocks, mode: str) -> Scaling:
-    """Fit to data held in blocks, here or on other machines."""
+def fit_blocks(
+    features: tuple[Feature, ...], map_blocks: MapBlocks, mode: str, tame: bool = False
+) -> Scaling:
+    """Fit to data held in blocks, here or on other machines. `tame` leaves wild rows out."""
 
     def map_embedded(work: Callable[[Floats], Any]) -> list[Any]:
         return map_blocks(partial(_on_embedded, work, features))
 
-    low, high, covariance = moments(map_embedded, mode == "whiten")
-    varies, periods = high > low, box_lengths(features)
+    found, periods = moments(map_embedded, mode == "whiten"), box_lengths(features)
+    (low, high, covariance), wild = found[:3], (0,) * len(periods)
+    varies = high > low
+    plain = varies & (periods == 0)
+    plain[-3:] &= not sky_pair(features)
+    if tame and mode in ("std", "whiten", "learned"):
+        covariance, wild = without_wild_rows(map_embedded, found, plain, mode == "whiten")
     if not varies.any():
         raise InputError("every feature is constant, so all rows are one point. Choose others.")
     width = np.sqrt(np.diag(covariance))
@@ -83,18 +103,31 @@ def fit_blocks(features: tuple[Feature, ...], map_blocks: MapBlocks, mode: str) 
         row = np.concatenate(map_embedded(partial(np.take, indices=axis, axis=0)))
         width[axis] = np.ptp(np.quantile(row, [0.25, 0.75])) / NORMAL_IQR or width[axis]
     width = np.ones(len(low)) if mode == "none" else widths_in_space(features, width)
-    plain = varies & (periods == 0)
-    if pair := sky_pair(features):
-        plain[-3:] = False
-        if mode == "none":
-            width[-3:] = features[pair[1]].radians
+    if mode == "none" and (pair := sky_pair(features)):
+        width[-3:] = features[pair[1]].radians
 
     # Shift only where that is exact. Subtracting a mean that an outlier has dragged far away
     # would round the other points together.
     far_out = ((low > 0) & (high <= 2 * low)) | ((high < 0) & (low >= 2 * high))
     origin = np.where(far_out & (periods == 0), low, 0.0)
     mixing = _whitening(features, covariance, plain, varies) if mode == "whiten" else None
-    return Scaling(features, varies, origin, np.where(width > 0, width, 1.0), mixing)
+    scaling = Scaling(features, varies, origin, np.where(width > 0, width, 1.0), mixing, wild)
+    return _learned(scaling, map_blocks) if mode == "learned" else scaling
+
+
+def _learned(start: Scaling, map_blocks: MapBlocks) -> Scaling:
+    sample = least_hashes(np.hstack(map_blocks(partial(_scaled_sample, start))))
+    boxes = np.full(len(sample), np.inf) if start.periods is None else start.periods
+    has_sky, width = bool(sky_pair(start.features) and start.varies[-3:].all()), start.width.copy()
+    factors = learn_widths(sample, boxes, has_sky)
+    if sky_pair(start.features) and not has_sky:  # along one circle of the sky
+        factors[len(factors) - start.varies[-3:].sum() :] = 1.0
+    width[start.varies] *= factors
+    return replace(start, width=width)
+
+
+def _scaled_sample(scaling: Scaling, block: Floats) -> Floats:
+    return least_hashes(scaling.apply(block))
 
 
 def widths_in_space(features: tuple[Feature, ...], widths: Floats) -> Floats:

@@ -1,14 +1,23 @@
 """The space in which neighbours are sought: one scaling for all rows, or one for each host."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.hosts.partition import Hosts
 from astrolink_cli.clustering.metric.host_scaling import HostScaling, fit_hosts
 from astrolink_cli.clustering.metric.scaling import Scaling, fit_scaling
-from astrolink_cli.clustering.metric.warnings import constant_warnings
+from astrolink_cli.clustering.metric.warnings import fit_warnings
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.runtime.journal import Journal
+
+
+class Metric(NamedTuple):
+    """The settings that say how distances are measured."""
+
+    scale: str
+    k_den: int
+    tames_outliers: bool
 
 
 @dataclass(frozen=True)
@@ -24,17 +33,23 @@ class Space:
         return self if self.hosts is None else replace(self, hosts=self.hosts.picked(rows))
 
 
+def record_scaling(scaling: Scaling, mode: str, journal: Journal) -> None:
+    journal.warn(*fit_warnings(scaling))
+    if mode == "learned":
+        journal.figures["learned_scale"] = scaling.feature_widths
+
+
 def fit_space(
     features: tuple[Feature, ...],
     values: Floats,
     hosts: Hosts | None,
-    mode: str,
-    k_den: int,
+    metric: Metric,
     journal: Journal,
 ) -> Space:
+    mode, k_den = metric.scale, metric.k_den
     with journal.stage("scaling"):
-        scaling = fit_scaling(features, values, mode)
-        journal.warn(*constant_warnings(scaling))
+        scaling = fit_scaling(features, values, mode, metric.tames_outliers and hosts is None)
+        record_scaling(scaling, mode, journal)
         if hosts is None:
             return Space(scaling)
         large = hosts.at_least(k_den)

@@ -1,17 +1,24 @@
 """Signs that the scaling misleads. Each comes with its numbers and a remedy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats
+from astrolink_cli.arrays import FeatureValues, Floats
 from astrolink_cli.clustering.metric.scaling import Scaling
 from astrolink_cli.clustering.structure import Structure
 
 _SAMPLE_ROWS = 5000
 
 
-def constant_warnings(scaling: Scaling) -> Iterator[str]:
+def fit_warnings(scaling: Scaling) -> Iterator[str]:
+    names = (feature.name for feature in scaling.features if not feature.sky)
+    for name, count in zip(names, scaling.wild, strict=False):
+        if count:
+            yield (
+                f"{name!r} has {count} wild outlier{'s' * (count > 1)}, left out of its scale. "
+                "To drop such rows use --where; for long tails, --scale robust."
+            )
     for name in scaling.constant:
         yield f"the feature {name!r} is constant, and is dropped. Remove it from --features."
 
@@ -20,7 +27,7 @@ def scaling_warnings(
     scaling: Scaling,
     mode: str,
     structure: Structure,
-    values: Sequence[Floats] | Floats,
+    values: FeatureValues,
     weights: Floats | None,
 ) -> Iterator[str]:
     """`values` are in the ordering, so a sample of them does not depend on the row order."""

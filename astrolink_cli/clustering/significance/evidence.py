@@ -11,8 +11,6 @@ from astrolink_cli.neighbours.union_find import connect
 from astrolink_cli.runtime.threads import each, put
 
 REFERENCE_K = 20
-_ROUGHNESS_WINDOW = 40  # groups on either side
-_STREAM_ROUGHNESS, _PRIOR_GROUPS = 0.45, 4  # with few groups to go by, assume the noisiest case
 
 
 @dataclass(frozen=True)
@@ -22,7 +20,7 @@ class Evidence:
     excess: Floats  # rms log-density above the saddle, in units that make noise alike everywhere
     size: Floats  # in units of k_den
     dimension: Floats
-    roughness: Floats  # of the groups around this merge: high along a stream, low in the bulk
+    gap: Floats  # how empty the smaller group's surroundings are, as the inverse of a dimension
     isolated: Flags  # no k_den-th neighbour joins the smaller group to the largest list
     peak_units: Floats  # for each host: converts log-density near its peak to units of `excess`
 
@@ -41,12 +39,15 @@ def gather_evidence(
     def by_point(values: Floats) -> Floats:
         return total(put(np.zeros(len(ordered)), tree.position, values))
 
+    inverse_dimension = put(
+        np.zeros(len(ordered), np.float32), tree.position, profile.inverse_dimension
+    )
     first, second, inverse = each(
         lambda work: work(),
         [
             lambda: total(ordered) - rows * level,
             lambda: total(np.square(ordered - level)),
-            lambda: by_point(profile.inverse_dimension),
+            lambda: total(inverse_dimension.astype(float)),
         ],
     )
     points = rows if profile.counts is None else by_point(np.ones(len(tree.position)))
@@ -65,10 +66,15 @@ def gather_evidence(
     isolated = _judge_islands(tree, profile, ordered, excess)
     excess *= units[:groups].reshape(-1, 2)
     size = rows[:groups].reshape(-1, 2) / k_den
-    roughness = _roughness(tree, excess[:, 1], size[:, 1], isolated)
-    return Evidence(
-        excess, size, dimension[:groups].reshape(-1, 2), roughness, isolated, units[groups:]
-    )
+    gap = _gaps(tree, inverse_dimension, k_den)
+    return Evidence(excess, size, dimension[:groups].reshape(-1, 2), gap, isolated, units[groups:])
+
+
+def _gaps(tree: MergeTree, inverse_dimension: Floats, k_den: int) -> Floats:
+    """In a group of under `k_den` rows, most rows' last neighbours lie far outside it."""
+    positions = tree.bounds[:, 1:2] + np.arange(k_den)
+    found = inverse_dimension.take(positions, mode="clip") * (positions < tree.bounds[:, 2:])
+    return np.sort(found, axis=1)[:, -max(k_den // 3, 1)].astype(float)
 
 
 class _RangeSums:
@@ -113,26 +119,3 @@ def _judge_islands(tree: MergeTree, profile: Profile, ordered: Floats, excess: F
     totals = np.add.reduceat(np.maximum(above, 0) ** 2, np.cumsum(rows) - rows)
     excess[merges, 1] = np.sqrt(totals / rows)
     return isolated
-
-
-def _roughness(tree: MergeTree, excess: Floats, size: Floats, isolated: Flags) -> Floats:
-    """How much the other groups nearby in the ordering stand out. Real ones can add little."""
-    order = np.argsort(tree.bounds[:, 1])
-    host = np.searchsorted(tree.hosts, tree.bounds[order, 1])
-    counted = ~isolated[order]
-    score = (np.minimum(excess, 0.5) * np.minimum(size, 3))[order] * counted
-    index = np.arange(len(order))
-    low, high = (
-        np.clip(index + reach, np.searchsorted(host, host), np.searchsorted(host, host, "right"))
-        for reach in (-_ROUGHNESS_WINDOW, _ROUGHNESS_WINDOW + 1)
-    )
-
-    def others(values: Floats) -> Floats:
-        running = np.append(0, np.cumsum(values))
-        return running[high] - running[low] - values
-
-    roughness = np.empty(len(order))
-    roughness[order] = (others(score) + _PRIOR_GROUPS * _STREAM_ROUGHNESS) / (
-        others(counted.astype(float)) + _PRIOR_GROUPS
-    )
-    return roughness

@@ -9,24 +9,26 @@ from astrolink_cli.clustering.density.distinct_points import copy_warnings
 from astrolink_cli.clustering.density.neighbourhood import Neighbourhood
 from astrolink_cli.clustering.significance import calibrated_model
 from astrolink_cli.clustering.significance.evidence import gather_evidence
+from astrolink_cli.clustering.significance.surroundings import Surroundings
 from astrolink_cli.clustering.structure import FIELD_TYPE, GROUP_TYPE, Method, Structure
 from astrolink_cli.runtime.journal import Journal
 
 
 def measure_groups(
-    aggregation: Aggregation, near: Neighbourhood, journal: Journal
+    aggregation: Aggregation, near: Neighbourhood, is_local: bool, journal: Journal
 ) -> tuple[Structure, Ints]:
     """The structure, and the rows in its order."""
-    tree, profile, order, uphill = aggregation
+    tree, profile, order, uphill, borders = aggregation
     journal.warn(*copy_warnings(profile.counts, near.k_den))
     with journal.stage("significance"):
         density = in_ordering(tree, profile.counts, profile.log_density)
         evidence = gather_evidence(tree, profile, density, near.k_den, near.dimensions)
-        journal.warn(*calibrated_model.gap_warnings(evidence, near.k_den))
+        around = Surroundings(tree, evidence, borders, near)
+        journal.warn(*calibrated_model.gap_warnings(evidence, around, near.k_den))
         method = Method(*near, float(density.min()), float(density.max()))
         density -= method.log_density_min
         density /= method.span
-        sigma = calibrated_model.significance(evidence, near.k_den, near.k_link)
+        sigma = calibrated_model.significance(evidence, around, near, is_local)
         fields = np.empty(len(tree.hosts), FIELD_TYPE)
         fields["start"], fields["end"] = tree.hosts, np.append(tree.hosts[1:], len(density))
         fields["peak_units"] = evidence.peak_units

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats
+from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.clustering.significance import calibrated_model
 from astrolink_cli.clustering.significance.knees import peaked_fields
 from astrolink_cli.clustering.structure import Structure
@@ -33,7 +33,9 @@ class Standard(NamedTuple):
     noise_model: str
     significance: float | None
     false_alarm: float
+    false_share: float | None
     finds_cores: bool
+    fits_mixture: bool
 
 
 def judge(structure: Structure, standard: Standard) -> Significance:
@@ -44,11 +46,33 @@ def _by_calibration(structure: Structure, standard: Standard) -> Significance:
     groups, method, threshold = structure.groups, structure.method, standard.significance
     if threshold is None:
         knees = len(peaked_fields(structure)) * standard.finds_cores
-        threshold = calibrated_model.threshold(standard.false_alarm, groups["calibrated"], knees)
+        tests, judges = int(np.isfinite(groups["calibrated"]).sum()) + knees, [groups["calibrated"]]
+        if standard.fits_mixture and structure.mixture is not None:
+            tests += calibrated_model.mixture_tests(len(structure.density))
+            judges.append(structure.mixture.components["significance"])
+        share = standard.false_share or min(
+            2 * standard.false_alarm, max(standard.false_alarm, 0.1)
+        )
+        threshold = min(
+            calibrated_model.threshold(standard.false_alarm, share, sigma, tests)
+            for sigma in judges
+        )
     warnings = calibrated_model.range_warnings(method.k_den, method.k_link, method.d_intrinsic)
+    warnings += _small_group_warnings(groups, threshold, method.k_den)
     return Significance(
         groups["calibrated"], groups["larger_calibrated"], threshold, tuple(warnings)
     )
+
+
+def _small_group_warnings(groups: Array, threshold: float, k_den: int) -> list[str]:
+    sizes = (groups["end"] - groups["split"])[groups["calibrated"] >= threshold]
+    small = int((sizes < 1.25 * k_den).sum())
+    if k_den <= calibrated_model.K_DEN_RANGE[0] or small < max(5, len(sizes) / 10):
+        return []
+    return [
+        f"{small:,} clusters have about k_den = {k_den} rows or fewer, so others of that size are "
+        f"likely missed. Use --k-den {max(k_den // 2, 10)} to find them."
+    ]
 
 
 def _as_the_paper(structure: Structure, standard: Standard) -> Significance:

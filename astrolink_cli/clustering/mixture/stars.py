@@ -1,0 +1,217 @@
+"""The rows of a sky field, and the window of them around one place."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import FeatureValues, Floats, Ints
+from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
+from astrolink_cli.kernels import kernel
+from astrolink_cli.neighbours.ball import rows_within
+from astrolink_cli.neighbours.search import search
+from astrolink_cli.neighbours.tree import Tree, build_tree
+from astrolink_cli.runtime.threads import put
+
+_NORMAL_IQR = 1.349
+_SAMPLE_ROWS = 20_000
+_LEAST_RADIUS = 1e-9
+_QUANTILES = np.linspace(0, 1, 65)
+
+
+class Window(NamedTuple):
+    """Stars around one direction, nearest first."""
+
+    rows: Ints
+    offsets: Floats  # [2, star], by the equal-area projection, in radians
+    motion: Floats  # [feature, star]
+    noise: Floats | None  # [feature, feature, star]: the covariance of the errors
+    brightness: Floats  # [(bright, faint), star]: by the rank of its errors; the two add up to 1
+
+    @property
+    def radius(self) -> float:
+        return max(float(np.hypot(*self.offsets[:, -1])), _LEAST_RADIUS)
+
+
+class Frame(NamedTuple):
+    """What a catalogue's motions and errors are measured against."""
+
+    origin: Floats
+    unit: Floats  # 0 for a feature that is constant
+    error_steps: Floats  # quantiles of the total error
+
+
+class Stars:
+    """Rows are in the order of aggregation, which no row order of the input can change."""
+
+    def __init__(
+        self,
+        features: tuple[Feature, ...],
+        values: FeatureValues,
+        noise: Floats | None = None,
+        frame: Frame | None = None,
+    ) -> None:
+        """`noise` is `[row, feature, feature]`, over the features that are not on the sky."""
+        angles = (values[index] * features[index].radians for index in sky_pair(features))
+        self.directions = unit_vectors(*angles)
+        motion = np.array([values[i] for i, feature in enumerate(features) if not feature.sky])
+        self._noise, self._typical = noise, _typical_noise(noise)
+        self.frame = frame or _frame_of(motion, noise)
+        self._varies = np.flatnonzero(self.frame.unit)
+        motion -= self.frame.origin[:, None]
+        self.motion = motion[self._varies] / self.frame.unit[self._varies, None]
+
+    def __len__(self) -> int:
+        return self.directions.shape[1]
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return build_tree(self.directions)
+
+    @cached_property
+    def _area_each(self) -> float:
+        return float(self.directions.var(axis=1).sum() * 2 / len(self)) + _LEAST_RADIUS**2
+
+    def centre_of(self, rows: Ints) -> Floats:
+        total = self.directions[:, rows].sum(axis=1)
+        length = math.sqrt((total**2).sum())
+        return total / length if length > 1e-9 else self.directions[:, rows[0]].copy()
+
+    def nearest(self, centre: Floats, count: int, radius: float = 0.0) -> Ints:
+        """The nearest `count` rows, or all within `radius` if those are more. Nearest first."""
+        reach = max(radius, 1.1 * math.sqrt(count * self._area_each))
+        rows, distances = rows_within(self._tree, centre, reach)
+        while len(rows) < min(count, len(self)):
+            reach *= min(1.1 * math.sqrt(count / (len(rows) + 1)), 4) + 0.05
+            rows, distances = rows_within(self._tree, centre, reach)
+        keys = distances.astype(np.float32).view(np.int32).astype(np.int64) << 32 | rows
+        keys.sort()
+        return keys[: max(count, np.count_nonzero(distances < radius**2))] & 0xFFFFFFFF
+
+    def window(self, centre: Floats, rows: Ints) -> Window:
+        (features, count), steps = (len(self.motion), len(rows)), self.frame.error_steps
+        noise = None if self._noise is None else np.empty((features, features, count))
+        window = Window(
+            rows, np.empty((2, count)), np.empty((features, count)), noise, np.full((2, count), 0.5)
+        )
+        _place(
+            self.directions,
+            self.motion,
+            axes_at(centre),
+            rows.astype(np.int64),
+            window.offsets,
+            window.motion,
+        )
+        if noise is not None:
+            _gather_noise(
+                self._noise,
+                self._typical,
+                self._varies,
+                self.frame.unit,
+                rows.astype(np.int64),
+                noise,
+            )
+            if steps[0] < steps[-1]:
+                window.brightness[1] = np.interp(noise.trace(), steps, _QUANTILES)
+                window.brightness[0] = 1 - window.brightness[1]
+        return window
+
+
+@kernel
+def _place(
+    directions: Floats, motions: Floats, axes: Floats, rows: Ints, offsets: Floats, motion: Floats
+) -> None:
+    for star in range(len(rows)):
+        x, y, z = directions[0, rows[star]], directions[1, rows[star]], directions[2, rows[star]]
+        scale = math.sqrt(2 / max(1 + axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z, 1e-12))
+        for axis in range(2):
+            offsets[axis, star] = scale * (
+                axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2] * z
+            )
+        for feature in range(len(motion)):
+            motion[feature, star] = motions[feature, rows[star]]
+
+
+@kernel
+def _gather_noise(
+    noise: Any, typical: Floats, used: Ints, unit: Floats, rows: Ints, found: Floats
+) -> None:
+    for i in range(len(used)):
+        for j in range(len(used)):
+            a, b = used[i], used[j]
+            scale = 1 / (unit[a] * unit[b])
+            for star in range(len(rows)):
+                entry = np.float64(noise[rows[star], a, b])
+                found[i, j, star] = scale * (entry if entry == entry else typical[a, b])
+
+
+def _sample(values: Floats) -> Floats:
+    return values[:: 1 + len(values) // _SAMPLE_ROWS]
+
+
+def _typical_noise(noise: Floats | None) -> Any:
+    """What stands in for an error that is missing."""
+    if noise is None:
+        return None
+    known = (column[~np.isnan(column)] for column in _sample(noise).diagonal(0, 1, 2).T)
+    return np.diag([float(_quantiles(column, 0.5)) if len(column) else 0.0 for column in known])
+
+
+def _frame_of(motion: Floats, noise: Floats | None) -> Frame:
+    origin, unit = robust_spread(_sample(motion.T).T)
+    varies, steps = np.ptp(motion, axis=1) > 0, np.zeros(len(_QUANTILES))
+    if noise is not None:
+        variances = _sample(noise).diagonal(0, 1, 2)
+        variances = np.where(np.isnan(variances), _typical_noise(noise).diagonal(), variances)
+        steps = _quantiles(variances @ (varies / unit**2), _QUANTILES)
+    return Frame(origin, unit * varies, steps)
+
+
+def _quantiles(values: Floats, shares: Any) -> Any:
+    return np.sort(values)[np.rint(np.multiply(shares, len(values) - 1)).astype(int)]
+
+
+def unclaimed(rows: Ints, claimed: Floats) -> Ints:
+    """Dropping each star with its chance of being in a known cluster leaves just the field."""
+    return rows[lots(rows, 1) >= claimed[rows]]
+
+
+def thinned(rows: Ints, near: int) -> Ints:
+    """A likelihood that is given the positions may choose its stars by position."""
+    return rows[lots(rows) * np.arange(len(rows)) < near]
+
+
+def surface_density(offsets: Floats, k: int = 12) -> Floats:
+    """At each star, from its own neighbours. So it needs no knowledge of the footprint."""
+    tree, count = build_tree(offsets), offsets.shape[1]
+    k = min(k, count)
+    reach = search(tree, np.arange(count, dtype=np.uint64), k, 0, count).squared_distances[:, -1]
+    return put(np.empty(count), tree.source, max(k - 2, 1) / (np.pi * reach + _LEAST_RADIUS**2))
+
+
+def axes_at(centre: Floats) -> Floats:
+    """The unit vectors to the east, to the north and outwards."""
+    x, y, z = centre.tolist()
+    across = math.hypot(x, y)
+    cosine, sine = (x / across, y / across) if across else (1.0, 0.0)
+    return np.array([[-sine, cosine, 0], [-z * cosine, -z * sine, across], [x, y, z]])
+
+
+def project(centre: Floats, directions: Floats) -> Floats:
+    """`[(east, north), star]`. A star's offset is as long as its chord to the centre."""
+    turned = axes_at(centre) @ directions
+    return turned[:2] * np.sqrt(2 / np.maximum(1 + turned[2], 1e-12))
+
+
+def lots(rows: Ints, draw: int = 0) -> Floats:
+    """A number from 0 to 1 for each row, evenly spread, that is the same in every run."""
+    return np.modf((rows + 1.0) * (0.7548776662466927, 0.5698402909980532)[draw])[0]
+
+
+def robust_spread(motion: Floats) -> tuple[Floats, Floats]:
+    """The median and width of each feature."""
+    ranked, count = np.sort(motion, axis=1), motion.shape[1]
+    low, middle, high = ranked.T[[quarters * (count - 1) // 4 for quarters in (1, 2, 3)]].copy()
+    width = np.where(high > low, (high - low) / _NORMAL_IQR, motion.std(axis=1))
+    return middle, np.where(width > 0, width, 1.0)

@@ -1,0 +1,117 @@
+"""What an astronomer plots of a cluster: sky, motions, parallax, and colour and magnitude."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.errors import InputError, SettingsError
+from astrolink_cli.feature_space import Feature
+from astrolink_cli.features.expressions import single
+from astrolink_cli.features.operations import as_real
+from astrolink_cli.figures.thinning import axis_title, feature_at
+from astrolink_cli.formats.registry import open_again
+from astrolink_cli.formats.table import Table
+from astrolink_cli.results.catalogue_check import check_count, check_features
+from astrolink_cli.results.record import Record
+from astrolink_cli.runtime.journal import log
+
+_NAMES = {
+    "longitude": ("ra", "RA_ICRS", "RAJ2000", "RAdeg"),
+    "latitude": ("dec", "DE_ICRS", "DEJ2000", "DEdeg"),
+    "pmra": ("pmra", "galactic.pml", "tangential.vl"),
+    "pmdec": ("pmdec", "pmDE", "galactic.pmb", "tangential.vb"),
+    "parallax": ("parallax", "Plx"),
+    "magnitude": ("phot_g_mean_mag", "Gmag", "G"),
+    "colour": ("bp_rp", "BP-RP", "phot_bp_mean_mag - phot_rp_mean_mag", "BPmag - RPmag"),
+}
+
+
+class Axis(NamedTuple):
+    title: str
+    at: Callable[[Ints], Floats]  # its values at these positions in the ordering
+    is_reversed: bool = False
+
+
+class Photometry(NamedTuple):
+    """Where the columns that are not features come from. None: find it by its usual name."""
+
+    catalogue: Table | None = None
+    magnitude: str | None = None
+    colour: str | None = None
+
+
+def find_catalogue(
+    result: Record, source: Path, given: Path | None, table: str | None
+) -> Table | None:
+    """That which is given; else the run's own, if it is still there and unchanged."""
+    origin = Path(result.rows.origin)
+    for path in (
+        [given] if given else [p for p in (origin, source.parent / origin.name) if p.is_file()]
+    ):
+        try:
+            found = open_again(path, table, result.settings.table)
+            check_count(result, found)
+            check_features(result, found)
+            return found
+        except InputError as error:
+            if given:
+                raise
+            log.warning("%s", error)
+    return None
+
+
+def cluster_views(result: Record, photometry: Photometry) -> list[tuple[Axis, Axis]]:
+    """Features that have no part in the usual views fill the places that those leave."""
+    axes = {role: _feature(result, role) or _column(result, photometry, role) for role in _NAMES}
+    for role in ("longitude", "magnitude"):
+        axes[role] = (axis := axes[role]) and axis._replace(is_reversed=True)
+    membership = Axis("membership", lambda at: result.membership[result.ordering[at]])
+    wanted = [
+        (axes["longitude"], axes["latitude"]),
+        (axes["pmra"], axes["pmdec"]),
+        (axes["parallax"], axes["magnitude"] or membership),
+        (axes["colour"], axes["magnitude"]),
+    ]
+    views = [(across, up) for across, up in wanted if across and up]
+    shown = {axis.title for view in views for axis in view}
+    rest = [of_feature(result, index) for index in range(len(result.rows.features))]
+    rest = [axis for axis in rest if axis.title not in shown]
+    return [*views, *zip(rest[::2], [*rest[1::2], membership], strict=False)][:4]
+
+
+def of_feature(result: Record, index: int) -> Axis:
+    return Axis(axis_title(result.rows.features[index]), partial(feature_at, result, index))
+
+
+def _feature(result: Record, role: str) -> Axis | None:
+    names = {name.lower() for name in _NAMES[role]}
+    for is_sky in (True, False):
+        for index, feature in enumerate(result.rows.features):
+            if feature.sky == role if is_sky else feature.name.lower() in names:
+                return of_feature(result, index)
+    return None
+
+
+def _column(result: Record, photometry: Photometry, role: str) -> Axis | None:
+    table, given = photometry.catalogue, getattr(photometry, role, None)
+    if table is None:
+        if given:
+            raise SettingsError(f"--{role} needs the catalogue. Name it with --catalogue.")
+        return None
+    for name in [given] if given else _NAMES[role]:
+        try:
+            expression = single(name, table)
+            values = as_real(expression(table.read(expression.numbers)))
+        except (InputError, SettingsError, ValueError):
+            if given:
+                raise
+            continue
+        title = axis_title(Feature(expression.text, expression.unit))
+        return Axis(title, partial(_in_ordering, values, result.ordering))
+    return None
+
+
+def _in_ordering(values: Floats, ordering: Ints, positions: Ints) -> Floats:
+    return values[ordering[positions]]

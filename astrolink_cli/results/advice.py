@@ -1,0 +1,56 @@
+"""What to tell someone whose run found no cluster."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Array
+from astrolink_cli.settings import Settings
+
+_FEATURES_SHOWN = 6
+_VERDICTS = {
+    "weak": "under the threshold",
+    "small": "significant, but under --min-size",
+    "field": "significant, but it does not differ from the field around it",
+}
+_SKY_NAMES = {"ra", "ra_icrs", "raj2000", "_raj2000", "l", "glon"}
+
+
+def why_none(
+    clusters: Array, misses: Sequence[dict[str, Any]], settings: Settings, threshold: float
+) -> list[str]:
+    """Lines of text. There are none if a cluster was found."""
+    if np.isfinite(clusters["significance"]).any():
+        return []
+    opening = "The nearest misses:" if misses else "No near miss is on record."
+    lines = [f"  {describe_miss(miss)}" for miss in misses]
+    tips = [f"  {tip}" for tip in _tips(misses, settings, threshold)]
+    return [opening, *lines, "If you expected a cluster, try:", *tips]
+
+
+def describe_miss(miss: dict[str, Any]) -> str:
+    peak = list(miss["peak"].items())[:_FEATURES_SHOWN]
+    place = ", ".join(f"{name} = {value:.5g}" for name, value in peak)
+    size, sigma, verdict = miss["size"], miss["significance"], _VERDICTS[miss["reason"]]
+    return f"{size:,} rows at {sigma:.1f} sigma, near {place}: {verdict}"
+
+
+def _tips(misses: Sequence[dict[str, Any]], settings: Settings, threshold: float) -> Iterator[str]:
+    if any(miss["reason"] == "field" for miss in misses):
+        yield "extract --no-mixture, to list peaks of density whatever their motions"
+    if weak := [
+        m["significance"] for m in misses if threshold - 1.5 < m["significance"] < threshold
+    ]:
+        yield f"extract -S {math.floor(10 * weak[0]) / 10}, to list the best, which may be noise"
+    if settings.k_den > 10:
+        yield f"--k-den 10, for groups of fewer than {settings.k_den} rows"
+    if not settings.sky:
+        is_named = _SKY_NAMES & {name.lower() for name in settings.features}
+        yield f"--sky LON,LAT{'' if is_named else ' with both as features'}, for a field on the sky"
+    elif not settings.fits_mixture or len(settings.features) < 3:
+        yield "parallax and proper motions beside the sky, with --mixture"
+    yield "other or fewer --features: one in which a group is as wide as its field hides it"
+    others = [f"--scale {mode}" for mode in ("robust", "learned") if mode != settings.scale]
+    yield f"{' or '.join(others)}, if features have long tails or groups are thin in some"

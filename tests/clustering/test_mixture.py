@@ -1,0 +1,224 @@
+import numpy as np
+import pytest
+from astropy.table import Table
+from scipy import stats
+
+from astrolink_cli import AstroLinkError, find_clusters, load
+from astrolink_cli.clustering.mixture.stars import Stars, project
+from astrolink_cli.clustering.mixture.student import Students, evaluate
+from astrolink_cli.evaluation.scores import best_matches
+from astrolink_cli.evaluation.sky_field import MockCluster, mock_field, sky_field
+from astrolink_cli.feature_space import Feature
+from astrolink_cli.neighbours.ball import rows_within
+from astrolink_cli.neighbours.tree import build_tree
+from tests.conftest import astrolink, save
+from tests.sky_fields import SKY, UNEVEN, empty_field, on_sky, without_errors
+
+FAR = MockCluster(200, (0.2, -0.1), 0.08, 4.0, (-6.0, 5.0))
+
+
+def f1(result, truth):
+    return best_matches(result.labels, result.clusters["parent"], np.asarray(truth)).f1[1:]
+
+
+def assert_stretches(result):
+    for cluster in result.clusters:
+        stretch = result.ordering[cluster["start"] : cluster["end"]]
+        assert sorted(stretch) == result.members(cluster["id"]).tolist()
+
+
+@pytest.mark.parametrize("with_noise", [False, True])
+def test_student_densities_match_scipy(random, with_noise):
+    roots = random.normal(size=(302, 3, 3))
+    matrices, motion = (
+        roots @ roots.transpose(0, 2, 1) + 0.1 * np.eye(3),
+        random.normal(size=(3, 300)),
+    )
+    shapes, noise = Students(random.normal(size=(2, 3)), matrices[:2], 5), matrices[2:] * with_noise
+    found = evaluate(shapes, motion, noise.transpose(1, 2, 0).copy() if with_noise else None)
+    for student, star in zip([0, 1, 1], [0, 255, 299], strict=True):
+        shape = shapes.scatter[student] + noise[star]
+        plain = stats.multivariate_t(shapes.mean[student], shape, df=5).pdf(motion[:, star])
+        assert found.density[student, star] == pytest.approx(plain)
+        assert found.precision[student, ..., star] == pytest.approx(np.linalg.inv(shape))
+
+
+def test_a_ball_holds_the_rows_that_a_scan_finds(random):
+    points, centre = random.random((3, 20_000)), np.full(3, 0.4)
+    for radius in (0.0, 0.1, 0.6):
+        rows, _ = rows_within(build_tree(points), centre, radius)
+        assert (
+            sorted(rows)
+            == np.flatnonzero(np.linalg.norm(points.T - centre, axis=1) <= radius).tolist()
+        )
+
+
+@pytest.mark.parametrize("centre", [(112, -18), (0, 30), (77, 90), (200, -89.9)])
+@pytest.mark.parametrize("errors", [True, False])
+def test_a_cluster_that_moves_like_its_field(random, centre, errors):
+    field = sky_field(4000, [FAR], random, centre)
+    result = on_sky(field if errors else without_errors(field))
+    assert result.clusters["found_by"].tolist() == [b"", b"mixture"]
+    assert f1(result, field["cluster"])[0] > 0.8
+    assert_stretches(result)
+
+
+def test_several_clusters_one_on_the_edge_and_one_that_fills_the_field(random):
+    edge, filling = (
+        FAR._replace(stars=300, offset=(-0.97, 0)),
+        MockCluster(900, (0, 0), 3, 0.6, (30, 25)),
+    )
+    field = sky_field(6000, [FAR, edge, filling], random)
+    result = on_sky(field)
+    assert sorted(result.clusters["found_by"][1:]) == [b"mixture", b"mixture", b"saddle"]
+    assert f1(result, field["cluster"]).min() > 0.8
+    assert_stretches(result)
+
+
+def test_members_that_are_most_of_the_rows(random):
+    field = sky_field(300, [MockCluster(1500, (0, 0), 0.12, 30, (0, 0))], random)
+    result = on_sky(field)
+    assert len(result.clusters) == 2
+    assert f1(result, field["cluster"])[0] > 0.9
+
+
+@pytest.mark.parametrize("kind", UNEVEN)
+def test_an_uneven_field_is_no_cluster(random, kind):
+    assert len(on_sky(empty_field(kind, 5000, random)).clusters) == 1
+
+
+def test_a_lane_fools_the_saddle_test_and_is_named_as_a_near_miss(random):
+    field = sky_field(8000, [], random, visibility=lambda offsets, _: abs(offsets[0]) > 0.15)
+    result = on_sky(field)
+    assert len(result.clusters) == 1
+    assert result.near_misses[0]["reason"] == "field"
+    assert len(result.extract(mixture=False).clusters) > 1
+
+
+def test_one_answer_in_any_row_order_and_thread_count(random):
+    field = mock_field(4000)
+    shuffle = random.permutation(len(field["ra"]))
+    first, second = (
+        on_sky(field, threads=1),
+        on_sky({k: v[shuffle] for k, v in field.items()}, threads=3),
+    )
+    assert np.array_equal(first.labels[shuffle], second.labels)
+    assert np.array_equal(first.membership[shuffle], second.membership)
+
+
+@pytest.mark.parametrize(
+    "recut", [{"mixture": False}, {"significance": 14}, {"noise_model": "paper"}, {"min_size": 180}]
+)
+def test_extract_equals_a_new_run(recut):
+    field = mock_field(4000)
+    on_sky(field, extend=True).save("first.h5")
+    again, fresh = load("first.h5").extract(**recut), on_sky(field, extend=True, **recut)
+    for name in ("labels", "ordering", "membership", "ordered_density"):
+        assert np.array_equal(getattr(again, name), getattr(fresh, name))
+    back = again.extract(mixture="auto", significance="auto", noise_model="calibrated", min_size=0)
+    assert np.array_equal(back.labels, load("first.h5").labels)
+
+
+def test_membership_is_a_chance(random):
+    chances, truths = [], []
+    for _ in range(12):
+        field = sky_field(4000, [FAR._replace(stars=120, radius=0.1)], random)
+        result = on_sky(field)
+        chances.append(np.where(result.labels > 0, result.membership, 1 - result.membership))
+        truths.append(field["cluster"])
+    chance, truth = np.concatenate(chances), np.concatenate(truths)
+    bins = np.digitize(chance, [0.05, 0.4, 0.85])
+    assert max(abs(chance[bins == b].mean() - truth[bins == b].mean()) for b in range(4)) < 0.1
+
+
+def test_missing_and_unreadable_errors_do_not_stop_a_run(random):
+    field = sky_field(3000, [FAR], random)
+    field["pmra_error"][::7], field["parallax_error"][3] = np.nan, -1
+    field["pmra_pmdec_corr"] = np.where(field["source_id"] % 5, 0.0, 3.0)
+    assert f1(on_sky(field), field["cluster"])[0] > 0.8
+    result = on_sky(field | {"pmdec_error": np.full(len(field["ra"]), "bad")})
+    assert "does without the errors" in result.warnings[0]
+    assert len(result.clusters) == 2
+
+
+def test_errors_pass_through_expressions(random):
+    field = sky_field(3000, [FAR], random)
+    scaled = on_sky(field, features="ra,dec,parallax*1000,pmra*2,pmdec")
+    assert np.mean(scaled.labels == on_sky(field).labels) > 0.995
+
+
+def test_draws_find_the_mixtures_clusters_again():
+    result = on_sky(mock_field(2500), errors="auto,ra=0,dec=0", resample=3)
+    assert result.clusters["recovered"].tolist() == [1, 1, 1]
+    assert result.probability[result.labels > 0].mean() > 0.8
+
+
+@pytest.mark.parametrize(
+    "clash",
+    [{"sky": None}, {"noise_model": "paper"}, {"group_by": "cluster"}, {"features": "ra,dec"}],
+)
+def test_a_mixture_that_cannot_be_is_refused(clash):
+    with pytest.raises(AstroLinkError, match="the mixture"):
+        on_sky(mock_field(300), mixture=True, **clash)
+
+
+def test_no_cluster_comes_with_near_misses_and_advice(random):
+    save("empty.fits", empty_field("flat", 3000, random))
+    flags = ["-f", SKY["features"], "--sky", "ra,dec"]
+    astrolink("batch", "plan", "empty.fits", "--dir", "work", *flags)
+    astrolink("batch", "run", "work")
+    for command in (
+        ["run", "empty.fits", *flags],
+        ["show", "empty.astrolink.h5"],
+        ["batch", "status", "work"],
+    ):
+        text = astrolink(*command).stdout
+        assert "sigma, near ra = " in text
+        assert "--k-den" in text
+
+
+def test_one_wild_row_does_not_set_the_scale(three_blobs):
+    three_blobs["x"][0] = 1e9
+    result = find_clusters(three_blobs, features="x,y,z")
+    assert (
+        best_matches(result.labels, result.clusters["parent"], three_blobs["blob"]).f1.min() > 0.95
+    )
+    assert "'x' has 1 wild outlier" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("name", "least"), [("ngc2419", 0.85), ("ber56", 0.7), ("ngc6405", 0.6)])
+def test_real_clusters(real_data, name, least):
+    field = Table.read(real_data / "fields" / f"{name}.csv.gz", format="csv")
+    assert f1(on_sky(field), field["member"])[0] > least
+
+
+def test_the_fields_own_peak_is_no_cluster(real_data):
+    sizes = on_sky(Table.read(real_data / "gaia" / "ngc2323.fits")).clusters["size"][1:]
+    assert len(sizes) >= 3
+    assert sizes.max() < 1500
+
+
+def test_extend_leaves_the_field_around_a_compact_cluster(real_data):
+    field = Table.read(real_data / "fields" / "ngc6405.csv.gz", format="csv")
+    assert (
+        f1(find_clusters(field, features="parallax,pmra,pmdec", extend=True), field["member"])[0]
+        > 0.7
+    )
+
+
+def test_a_window_holds_what_plain_indexing_gives(random):
+    features = (
+        Feature("l", sky="longitude", radians=1),
+        Feature("b", sky="latitude", radians=1),
+        *[Feature("")] * 3,
+    )
+    values, noise = random.random((5, 200)), random.random((200, 3, 3), np.float32)
+    values[3], noise[7] = 1.0, np.nan
+    stars, rows = Stars(features, values, noise), np.array([9, 7, 150])
+    window, unit = stars.window(stars.centre_of(rows), rows), stars.frame.unit[[0, 2]]
+    assert window.offsets == pytest.approx(
+        project(stars.centre_of(rows), stars.directions[:, rows])
+    )
+    assert np.array_equal(window.motion, stars.motion[:, rows])
+    assert window.noise[..., 2] == pytest.approx(noise[150, ::2, ::2] / np.outer(unit, unit))
+    assert window.noise[0, 0, 1] * unit[0] ** 2 == pytest.approx(np.nanmedian(noise[:, 0, 0]))

@@ -1,0 +1,75 @@
+"""Sky fields with no cluster in them, but with all that makes a real field uneven."""
+
+import numpy as np
+
+from astrolink_cli import find_clusters
+from astrolink_cli.evaluation.sky_field import sky_field
+
+SKY = {"features": "ra,dec,parallax,pmra,pmdec", "sky": "ra,dec"}
+
+
+def across(random):
+    angle = random.uniform(0, 2 * np.pi)
+    return lambda offsets: offsets[0] * np.cos(angle) + offsets[1] * np.sin(angle)
+
+
+def flat(random):
+    return {}
+
+
+def slope(random):
+    along, rate = across(random), random.uniform(0.5, 1.3)
+    return {"visibility": lambda offsets, distance: np.exp(rate * (along(offsets) - 1))}
+
+
+def lane(random, behind=0.0):
+    along, (place, width, depth) = across(random), random.uniform([-0.3, 0.08, 0.7], [0.3, 0.25, 1])
+
+    def visibility(offsets, distance):
+        return 1 - depth * np.exp(-(((along(offsets) - place) / width) ** 4)) * (distance > behind)
+
+    return {"visibility": visibility}
+
+
+def screen(random):
+    """A lane that hides only the stars behind it, so it changes the motions too."""
+    return lane(random, behind=random.uniform(1, 2.5))
+
+
+def holes(random):
+    centres, radii = random.uniform(-0.8, 0.8, (5, 2, 1)), random.uniform(0.1, 0.3, (5, 1))
+
+    def visibility(offsets, distance):
+        return (np.linalg.norm(offsets - centres, axis=1) > radii).all(axis=0)
+
+    return {"visibility": visibility}
+
+
+def window(random):
+    """A gap in the dust, where up to three times as many stars show."""
+    centre, width = random.uniform(-0.5, 0.5, (2, 1)), random.uniform(0.1, 0.3)
+
+    def visibility(offsets, distance):
+        return (1 + 2 * np.exp(-0.5 * ((offsets - centre) ** 2).sum(axis=0) / width**2)) / 3
+
+    return {"visibility": visibility}
+
+
+def drift(random):
+    return slope(random) | {"drift": random.uniform(5, 25)}
+
+
+UNEVEN = {kind.__name__: kind for kind in (flat, slope, lane, screen, holes, window, drift)}
+
+
+def empty_field(kind, rows, random, errors=True):
+    columns = sky_field(rows, [], random, **UNEVEN[kind](random))
+    return columns if errors else without_errors(columns)
+
+
+def without_errors(columns):
+    return {name: values for name, values in columns.items() if "error" not in name}
+
+
+def on_sky(columns, **settings):
+    return find_clusters(columns, **SKY | settings)
