@@ -1,6 +1,8 @@
 """The shape of feature space: which features lie on the sphere, and which wrap around."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,13 @@ class Feature:
     period: float = 0.0  # the length of the periodic box; 0 if the feature does not wrap
     sky: str = ""  # "longitude", "latitude" or ""
     radians: float = 0.0  # for a sky feature, the size of its unit
+
+
+class Linking(NamedTuple):
+    """What friends-of-friends links."""
+
+    positions: Sequence[int] = ()  # among the features
+    separation: float | None = None  # the mean one, if the file knows it better than the rows do
 
 
 def sky_pair(features: tuple[Feature, ...]) -> list[int]:

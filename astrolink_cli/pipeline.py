@@ -39,7 +39,7 @@ def run(table: Table, settings: Settings, map_draws: MapDraws = map) -> Record:
     journal, k_den, memory = Journal(), settings.k_den, settings.pick(Workload).peak_bytes
     data, uncertain = load_features(table, settings.pick(Request), k_den, memory, journal)
     hosts = find_hosts(
-        data.features, data.values, data.host_keys, data.positions, settings.fof, journal
+        data.features, data.values, data.host_keys, data.linking, settings.fof, journal
     )  # 3.1
     space = fit_space(data.features, data.values, hosts, settings.pick(Metric), journal)  # 3.2
     structure, order = find_structure(settings, space, data.values, data.weights, journal)

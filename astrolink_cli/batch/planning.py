@@ -14,8 +14,9 @@ from astrolink_cli.batch.slurm import MOST_TASKS, Resources, script
 from astrolink_cli.clustering.memory import Workload
 from astrolink_cli.errors import AstroLinkError, InputError, OutputError, SettingsError
 from astrolink_cli.features.error_columns import find_error_columns
+from astrolink_cli.features.limits import reading_bytes
 from astrolink_cli.features.request import Request, make_recipe
-from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.runtime.journal import log, progress
 from astrolink_cli.runtime.output import result_name, write_text, writing
 from astrolink_cli.settings import Settings
@@ -111,7 +112,7 @@ def _inspect(paths: list[Path], settings: Settings) -> list[_File]:
 def _inspect_one(path: Path, settings: Settings) -> _File:
     peak_bytes = settings.pick(Workload).peak_bytes
     try:
-        table = open_table(path, settings.table)
+        table = open_table(path, settings.pick(Reading))
         recipe = make_recipe(table, settings.pick(Request))
         if settings.errors:
             find_error_columns(recipe, settings.errors)
@@ -121,7 +122,7 @@ def _inspect_one(path: Path, settings: Settings) -> _File:
         with suppress(OSError):
             rows = path.stat().st_size // 100  # a guess, for when it is mended
         return _File(path, frozenset([path]), rows, peak_bytes(rows, 6), named)
-    memory = peak_bytes(table.estimated_rows, len(recipe.features))
+    memory = peak_bytes(table.estimated_rows, len(recipe.features)) + reading_bytes(recipe)
     return _File(path, frozenset(table.files), table.estimated_rows, memory)
 
 

@@ -12,7 +12,7 @@ from astrolink_cli import pipeline
 from astrolink_cli.batch import state
 from astrolink_cli.batch.folder import ATTEMPTS, RESULTS, Batch, Entry
 from astrolink_cli.errors import OutputError, SettingsError, explain
-from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.results.advice import why_none
 from astrolink_cli.results.text import headline, printable
 from astrolink_cli.results.writer import write_result
@@ -64,7 +64,7 @@ def _run_one(batch: Batch, entry: Entry) -> bool:
         state.record_attempt(batch, entry)
         # Stamped before reading: a change during the run then counts as a change after it.
         stamps = state.stamps_of([entry.catalogue])
-        table = open_table(Path(entry.catalogue), batch.settings.table)
+        table = open_table(Path(entry.catalogue), batch.settings.pick(Reading))
         stamps = state.stamps_of(table.files) | stamps
         result = pipeline.run(table, batch.settings)
         write_result(result, batch.result_of(entry), True, **{state.STAMPS: json.dumps(stamps)})

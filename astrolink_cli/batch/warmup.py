@@ -11,7 +11,7 @@ from astrolink_cli import pipeline
 from astrolink_cli.arrays import Floats
 from astrolink_cli.errors import OutputError
 from astrolink_cli.evaluation.sky_field import mock_field
-from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.catalogue import open_table
 from astrolink_cli.formats.table import MemoryTable
 from astrolink_cli.kernels.folders import writable_folder
 from astrolink_cli.neighbours.approximate import refine

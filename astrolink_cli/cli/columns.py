@@ -1,24 +1,34 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 
 from astrolink_cli.cli import options
 from astrolink_cli.runtime.journal import Journal
+from astrolink_cli.settings import Settings
 
 
 @click.command(epilog=options.example("astrolink columns snapshot.hdf5 --table PartType1"))
 @click.argument("catalogue", type=options.PATH)
 @click.option("--table", metavar="NAME", help="List only this table.")
+@options.settings(["encoding"])
 @options.as_json
 @options.logged
-def columns(catalogue: Path, table: str | None, as_json: bool) -> None:
+def columns(catalogue: Path, table: str | None, flags: dict[str, Any], as_json: bool) -> None:
     """List a catalogue's tables, and each column's type and unit."""
+    from astrolink_cli.formats.catalogue import Reading, open_table
     from astrolink_cli.formats.registry import list_tables
     from astrolink_cli.results.text import aligned, printable
 
-    tables = [(found, found.describe()) for found in list_tables(catalogue, table)]
+    how = Settings().updated(flags).pick(Reading)._replace(table=table)
+    listed = (
+        [open_table(catalogue, how)]
+        if catalogue.is_dir()
+        else list_tables(catalogue, table, how.encoding)
+    )
+    tables = [(found, found.describe()) for found in listed]
     Journal().warn(*(warning for found, _ in tables for warning in found.warnings))
     if as_json:
         entries = [

@@ -14,19 +14,26 @@ from astrolink_cli.runtime.output import check_output
     )
 )
 @click.argument("result", type=options.PATH)
+@click.argument("more", type=options.PATH, nargs=-1, metavar="[PART]...")
 @options.output(options.TABLE_HELP)
 @click.option("--clusters", is_flag=True, help="Write the cluster table, and not the rows.")
 @click.option("--cluster", metavar="ID", help="Write only this cluster, with its subclusters.")
-@click.option("--join", type=options.PATH, help="Add the columns of the clustered catalogue.")
+@click.option(
+    "--join",
+    type=options.PATH,
+    multiple=True,
+    help="Add the columns of the catalogue, whose other parts may follow.",
+)
 @options.table
 @options.overwrite
 @options.logged
 def export(
     result: Path,
+    more: tuple[Path, ...],
     output: Path,
     clusters: bool,
     cluster: str | None,
-    join: Path | None,
+    join: tuple[Path, ...],
     table: str | None,
     overwrite: bool,
 ) -> None:
@@ -36,10 +43,13 @@ def export(
     from astrolink_cli.formats.registry import write_sheet, writer_for
     from astrolink_cli.results.reader import read_result
 
+    if more and len(join) != 1:
+        raise SettingsError(f"{more[0]} was not expected. Parts of a catalogue follow one --join.")
+    join += more
     if clusters and join:
         raise SettingsError("--join adds columns to rows, not to --clusters. Give one of the two.")
     writer_for(output)
-    check_output(output, overwrite, [result, join])
+    check_output(output, overwrite, [result, *join])
     found = read_result(result)
     if clusters:
         sheet = tables.of_clusters(found.clusters, found.rows.features, cluster)

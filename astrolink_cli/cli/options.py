@@ -17,6 +17,9 @@ PATH = click.Path(path_type=Path, readable=False)  # we give the messages, and t
 TABLE_HELP = "The table: .fits, .csv, .ecsv, .vot, .parquet or .h5."
 
 config = click.option("-c", "--config", type=PATH, help="A YAML file of settings. Flags beat it.")
+catalogues = click.argument(
+    "catalogues", type=PATH, nargs=-1, required=True, metavar="CATALOGUE..."
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 table = click.option("--table", metavar="NAME", help="The catalogue's table. Default: the run's.")

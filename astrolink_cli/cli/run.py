@@ -15,7 +15,7 @@ from astrolink_cli.runtime.output import check_output, result_name
         "astrolink run halo.hdf5 -c phase_space.yaml -o halo.h5",
     )
 )
-@click.argument("catalogue", type=options.PATH)
+@options.catalogues
 @options.config
 @options.output("The result. Default: <stem>.astrolink.h5, here.", required=False)
 @options.settings()
@@ -26,7 +26,7 @@ from astrolink_cli.runtime.output import check_output, result_name
 @click.option("--skip-existing", is_flag=True, help="Do nothing if the result exists.")
 @options.logged
 def run(
-    catalogue: Path,
+    catalogues: tuple[Path, ...],
     config: Path | None,
     output: Path | None,
     flags: dict[str, Any],
@@ -36,9 +36,9 @@ def run(
     overwrite: bool,
     skip_existing: bool,
 ) -> None:
-    """Find the clusters in a catalogue."""
+    """Find the clusters in a catalogue. Several files, a folder of parts or HATS are one table."""
     from astrolink_cli import pipeline
-    from astrolink_cli.formats.registry import open_table
+    from astrolink_cli.formats.catalogue import Reading, open_table
     from astrolink_cli.results.reader import read_overview
     from astrolink_cli.results.text import summary
     from astrolink_cli.results.writer import write_result
@@ -46,7 +46,9 @@ def run(
     from astrolink_cli.settings.config import resolve
 
     settings = resolve(config, flags)
-    output = output or Path(result_name(catalogue))
+    output = output or Path(
+        result_name(catalogues[0].absolute() if catalogues[0].name else catalogues[0].resolve())
+    )
     if overwrite and skip_existing:
         raise SettingsError("--overwrite and --skip-existing contradict each other. Give one.")
     if skip_existing and output.exists():
@@ -54,9 +56,9 @@ def run(
             log.warning("%s was made with other settings. Use --overwrite to redo it.", output)
         log.info("%s exists, so nothing was done", output)
         return
-    check_output(output, overwrite, [catalogue, config])
+    check_output(output, overwrite, [*catalogues, config])
     with using_threads(threads):
-        table = open_table(catalogue, settings.table)
+        table = open_table(catalogues, settings.pick(Reading))
         if workers or scheduler:
             import_extra("distributed", "dask", "running on several workers")
             from astrolink_cli.distributed import connection, spread

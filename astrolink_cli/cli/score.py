@@ -36,13 +36,13 @@ def score(
     Prints NRAMI, AMI, and for each true group its recovery (recall), purity (precision) and F1.
     """
     from astrolink_cli.evaluation import against_truth
-    from astrolink_cli.formats.registry import open_again
+    from astrolink_cli.formats.catalogue import Reading, open_again
     from astrolink_cli.results.reader import read_result
     from astrolink_cli.results.text import aligned
 
     clustered = read_result(result)
     found = against_truth.score(
-        clustered, open_again(truth, table, clustered.settings.table), column, field, id
+        clustered, open_again(truth, table, clustered.settings.pick(Reading)), column, field, id
     )
     if as_json:
         click.echo(json.dumps(asdict(found), indent=1, default=str))

@@ -16,7 +16,7 @@ from astrolink_cli.errors import InputError
 from astrolink_cli.features.loading import read_selection
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.features.selection import Selection
-from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.formats.table import Table, join_rows
 from astrolink_cli.runtime.threads import take
 from astrolink_cli.settings import Settings
@@ -33,8 +33,8 @@ class Parts:
     def __init__(self, workers: Workers, table: Table, settings: Settings) -> None:
         self._workers, count = workers, min(task_count(table.rows, workers), max(table.rows, 1))
         self._edges = np.linspace(0, table.rows, count + 1).astype(int).tolist()
-        path = Path(table.origin).absolute()
-        self._read = partial(_read, path, _stamp(path), settings)
+        paths, files = ([path.absolute() for path in own] for own in (table.given, table.files))
+        self._read = partial(_read, paths, {path: _stamp(path) for path in files}, settings)
         sizes, gaps, features = zip(*self.map(_outline), strict=True)
         self.starts = np.cumsum([0, *sizes]).tolist()  # among the rows that are kept
         self.kept, self.features, self.gaps = self.starts[-1], features[0], Counter[str]()
@@ -97,13 +97,17 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def _read(
-    path: Path, stamp: tuple[int, int], settings: Settings, start: int, stop: int
+    paths: list[Path],
+    stamps: dict[Path, tuple[int, int]],
+    settings: Settings,
+    start: int,
+    stop: int,
 ) -> Selection:
     try:
-        table = open_table(path, settings.table)
+        table = open_table(paths, settings.pick(Reading))
     except InputError as error:
         raise InputError(f"on a Dask worker: {error} Every worker must see this path.") from None
-    if _stamp(path) != stamp:
+    for path in (path for path, stamp in stamps.items() if _stamp(path) != stamp):
         raise InputError(
             f"{path} has changed during the run, or a Dask worker sees another file there. "
             "Run again, from a shared file system."

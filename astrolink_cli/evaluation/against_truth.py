@@ -101,9 +101,7 @@ def _by_id(result: Record, table: Table, name: str, truth: Array, field: str | N
     if (own := result.rows.carried.get("id")) is None:
         raise InputError("the result holds no ids to match by. Run the catalogue again with --id.")
     name = table.require(name)
-    ours, theirs = common_rows(
-        own, table.read([name], labels=[name])[name], ("the result", table.origin)
-    )
+    ours, theirs = common_rows(own, table.read_ids(name), ("the result", table.origin))
     if not len(ours):
         raise InputError(f"no {name!r} in {table.origin} is an id of the result. Check --id.")
     if len(ours) < max(len(own), table.rows):

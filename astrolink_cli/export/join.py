@@ -1,19 +1,17 @@
 """Set a catalogue's own columns beside a result's labels."""
 
-from pathlib import Path
-
 from astrolink_cli.arrays import Array
-from astrolink_cli.formats.registry import open_again
+from astrolink_cli.formats.catalogue import Paths, Reading, open_again
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.table import RaggedColumnError, Table
 from astrolink_cli.results.catalogue_check import check_count, check_features, check_ids
 from astrolink_cli.results.record import Record
-from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.journal import Journal, log
 
 
-def join_catalogue(labelled: Sheet, result: Record, path: Path, wanted: str | None) -> Sheet:
+def join_catalogue(labelled: Sheet, result: Record, path: Paths, wanted: str | None) -> Sheet:
     """The catalogue keeps its names. One of ours that clashes gets the prefix `astrolink_`."""
-    table = open_again(path, wanted, result.settings.table)
+    table = open_again(path, wanted, result.settings.pick(Reading))
     check_count(result, table)
     check_features(result, table)
     check_ids(result, table)
@@ -21,6 +19,7 @@ def join_catalogue(labelled: Sheet, result: Record, path: Path, wanted: str | No
     names = [name for name in table.columns if name in columns]
     for name in names:
         sheet.add(name, columns.pop(name)[labelled.columns["row"]], table.columns[name].unit)
+    Journal().warn(*(warning for warning in table.warnings if warning not in result.warnings))
     taken = {name.lower() for name in names}  # FITS does not tell case apart
     for name, values in labelled.columns.items():
         if name not in result.rows.carried:

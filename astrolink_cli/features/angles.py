@@ -7,7 +7,8 @@ import numpy as np
 from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.errors import InputError
 from astrolink_cli.formats.table import Table
-from astrolink_cli.formats.words import is_missing, respell
+from astrolink_cli.formats.units import plain_unit
+from astrolink_cli.formats.words import SEXAGESIMAL, is_missing, respell
 
 DEGREE = np.pi / 180
 _RADIANS_IN = {
@@ -18,11 +19,6 @@ _RADIANS_IN = {
     "arcsec": DEGREE / 3600,
     "mas": DEGREE / 3_600_000,
 }
-_SEXAGESIMAL = re.compile(
-    r"([+-]?)\s*(\d+)\s*([:hd\u00b0 ])\s*(\d+(?:\.\d*)?)"
-    r"(?:\s*[:m'\u2032 ]\s*(\d+(?:\.\d*)?)\s*[s\"\u2033]?|[m'\u2032]?)",
-    re.ASCII,
-)
 _RIGHT_ASCENSION = re.compile(
     r"_?(ra|alpha)([_\W].*|[jb]?\d+|deg|icrs|hms)?|.*_ra|right.?asc.*", re.I
 )
@@ -30,7 +26,7 @@ _OTHER_LONGITUDE = re.compile(r"_?(l|[ge]?lon(g|gitude)?|phi1?|lambda|ecl_lon)",
 
 
 def radians_in(unit: str, name: str, origin: str) -> float:
-    word = re.sub(r"^angle\[(.*)\]$", r"\1", unit.strip().lower())
+    word = plain_unit(unit).lower()
     if word not in _RADIANS_IN:
         raise InputError(
             f"{origin}: the sky feature {name!r} is in {unit!r}, which is not a known unit of "
@@ -49,9 +45,7 @@ def from_sexagesimal(cells: Array, name: str, is_longitude: bool, table: Table) 
     for row, cell in enumerate(np.ma.filled(cells, "").tolist()):
         if is_missing(cell) or cell in table.missing_words:
             continue
-        match = _SEXAGESIMAL.fullmatch(
-            cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", ".")
-        )
+        match = SEXAGESIMAL.fullmatch(cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", "."))
         if match:
             sign, whole, mark, minutes, seconds = match.groups("0")
             in_hours = mark == "h" or (hours and mark in ": ")
@@ -66,12 +60,6 @@ def from_sexagesimal(cells: Array, name: str, is_longitude: bool, table: Table) 
             f"Write the whole column as numbers, or as {example}."
         )
     return degrees
-
-
-def is_sexagesimal(cell: str) -> bool:
-    return bool(
-        _SEXAGESIMAL.fullmatch(cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", "."))
-    )
 
 
 def seems_to_wrap(name: str, unit: str, values: Floats) -> bool:

@@ -8,13 +8,15 @@ from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.errors import InputError, listing
 from astrolink_cli.features import angles
 from astrolink_cli.features.error_columns import ErrorColumns
+from astrolink_cli.features.expression_units import inherited_unit
 from astrolink_cli.features.expressions import Expression, single
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.features.recipe import Recipe, compute
 from astrolink_cli.formats.table import Table
+from astrolink_cli.formats.units import conversion
 
 _GAIA_POSITION_ERRORS = ("ra_error", "dec_error", "e_ra_icrs", "e_de_icrs")  # in mas, if no unit
-_DECLINATION_OF = {"ra": "dec", "ra_icrs": "DE_ICRS"}
+_DECLINATION_OF = {"ra": "dec", "ra_icrs": "DE_ICRS", "radeg": "DEdeg", "raj2000": "DEJ2000"}
 _ROUNDING = 1e-5  # of correlations, which catalogues store in single precision
 
 
@@ -87,22 +89,21 @@ def unit_factor(recipe: Recipe, value: Expression, error: Expression | float) ->
     """The factor that puts an error in the units of its value."""
     if not isinstance(error, Expression):
         return 1.0
-    wanted, given = value.unit, error.unit
-    if error.text.lower() in _GAIA_POSITION_ERRORS:
-        wanted, given = wanted or "deg", given or "mas"
-    wanted = next((f.unit for f in recipe.features if f.sky and f.name == value.text), wanted)
-    if not (wanted and given) or wanted == given:
-        return 1.0
-    from astropy import units
-
-    try:
-        return float(units.Unit(given).to(wanted))
-    except ValueError:
+    implied = {name: "mas" for name in error.numbers if name.lower() in _GAIA_POSITION_ERRORS}
+    implied = {name: recipe.table.columns[name].unit or unit for name, unit in implied.items()}
+    wanted, given = value.unit or "deg" * bool(implied), error.unit or implied.get(error.text, "")
+    wanted = next(
+        (f.unit or "deg" for f in recipe.features if f.sky and f.name == value.text), wanted
+    )
+    if wanted and not error.column:
+        given = inherited_unit(error, recipe.table, implied, wanted)
+    if (factor := conversion(given, wanted) if wanted and given else 1.0) is None:
         raise InputError(
             f"{recipe.table.origin}: the error {error.text!r} is in {given}, which does not "
             f"convert to the {wanted} of {value.text!r}. Convert it in an expression, as "
             f"'{error.text}*1'."
-        ) from None
+        )
+    return factor
 
 
 def _mixing(

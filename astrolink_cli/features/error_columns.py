@@ -11,6 +11,7 @@ from astrolink_cli.features.recipe import Recipe
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.words import respell
 
+_POSITIONS = {"ra", "dec", "ra_icrs", "de_icrs", "raj2000", "dej2000", "radeg", "dedeg"}
 _SPELLINGS = ("{}_error", "e_{}", "{}_err", "{}err", "err_{}")
 
 
@@ -39,7 +40,7 @@ def find_error_columns(
     """
     table, inputs = recipe.table, _inputs(recipe)
     automatic = any(entry.lower() == "auto" for entry in entries)
-    named = {}
+    named, exact, on_sphere = {}, [], {feature.name for feature in recipe.features if feature.sky}
     for column, _, error in (entry.partition("=") for entry in entries if "=" in entry):
         if (name := single(column.strip(), table).text) not in inputs:
             raise SettingsError(
@@ -53,13 +54,25 @@ def find_error_columns(
         found = next(filter(None, (table.find(form.format(base)) for form in _SPELLINGS)), None)
         if for_motions and not (automatic and found):
             continue
+        if automatic and not found and (name.lower() in _POSITIONS or name in on_sphere):
+            exact.append(name)
+            continue
         if not (automatic and found):
             raise InputError(
                 f"{table.origin}: no error column was found for {name!r}. Add {name}=COLUMN to "
                 f"--errors, or {name}=0 if it is exact."
             )
         named[name] = single(f"`{found}`{component}" if component else found, table)
-    on_sky = {feature.name for feature in recipe.features if feature.sky and for_motions}
+    if exact and not any(named.values()):
+        raise InputError(
+            f"{table.origin}: no error column was found for {listing(exact)}. Name them in "
+            "--errors."
+        )
+    if exact:
+        table.warn(
+            f"no error column was found for {listing(exact)}, so those positions count as exact."
+        )
+    on_sky = on_sphere if for_motions else ()
     wanted = [name for name in inputs if named.get(name) and name not in on_sky]
     measured = [Measured(inputs[name], named[name]) for name in wanted]
     return ErrorColumns(measured, _correlations(table, measured) if automatic else {})
@@ -108,7 +121,7 @@ def _one_for_each_feature(recipe: Recipe, entries: list[str]) -> dict[str, Expre
 
 
 def _correlations(table: Table, measured: list[Measured]) -> dict[tuple[int, int], Expression]:
-    names, found = [item.value.text.removesuffix("_ICRS") for item in measured], {}
+    names, found = [re.sub(r"(?i)(_ICRS|deg|J2000)$", "", item.value.text) for item in measured], {}
     for (i, a), (j, b) in itertools.permutations(enumerate(names), 2):
         if column := table.find(f"{a}_{b}_corr") or table.find(f"{a}{b}cor"):
             found[i, j] = single(column, table)

@@ -21,10 +21,12 @@ from astrolink_cli.features.operations import (
     ARITHMETIC,
     COMPARISONS,
     FUNCTIONS,
+    arithmetic,
     as_real,
     bitwise,
     compare,
     logical,
+    shifted,
 )
 from astrolink_cli.formats.table import Table
 
@@ -151,6 +153,9 @@ class _Compiler:
             convert = as_real if real else lambda value: value
             return lambda columns: function(*(convert(step(columns)) for step in steps))
 
+        def exactly(operation: Callable[..., Any], *nodes: ast.expr) -> Step:
+            return apply(functools.partial(arithmetic, operation), *nodes, real=False)
+
         match node:
             case ast.Constant(value=int() | float() as value) if abs(value) < 1e308:
                 return lambda columns: value
@@ -163,8 +168,8 @@ class _Compiler:
             case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() as whole)):
                 return self.build(ast.Constant(-whole), depth + 1)  # an id stays exact
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
-                return apply(
-                    operator.neg if isinstance(sign, ast.USub) else operator.pos, node.operand
+                return exactly(
+                    np.negative if isinstance(sign, ast.USub) else np.positive, node.operand
                 )
             case ast.UnaryOp(op=op) if isinstance(op, ast.Not) or _is_test(node.operand):
                 return apply(functools.partial(compare, operator.eq, 0), node.operand)
@@ -180,7 +185,10 @@ class _Compiler:
             case ast.BinOp(op=ast.BitXor()):
                 raise self.refuse("write a power as **, not ^")
             case ast.BinOp() if type(node.op) in ARITHMETIC:
-                return apply(ARITHMETIC[type(node.op)], node.left, node.right)
+                return exactly(ARITHMETIC[type(node.op)], node.left, node.right)
+            case ast.BinOp(op=ast.LShift() | ast.RShift()):
+                shift = functools.partial(shifted, isinstance(node.op, ast.LShift))
+                return apply(shift, node.left, node.right, real=False)
             case ast.Compare():
                 return self._comparison(node, depth)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
@@ -191,7 +199,7 @@ class _Compiler:
                 function, counts = FUNCTIONS[name]
                 if len(node.args) not in counts:
                     raise self.refuse(f"{name} does not take {len(node.args)} arguments")
-                return apply(function, *node.args)
+                return (exactly if name == "abs" else apply)(function, *node.args)
         raise self.refuse("part of it is not allowed")
 
     def reference(self, node: ast.expr) -> Expression:

@@ -1,5 +1,6 @@
 """Checks that a run can work, made before the long stages start."""
 
+import math
 from collections.abc import Callable
 
 from astrolink_cli.errors import InputError
@@ -40,3 +41,12 @@ def check_rows(origin: str, kept: int, total: int, k_den: int) -> None:
         raise InputError(
             f"{origin} has {kept:,} rows; the limit is {MOST_ROWS:,}. Split it into tiles."
         )
+
+
+def reading_bytes(recipe: Recipe) -> int:
+    """What reading adds to a run's own peak. Text ids and labels pass through Python's strings."""
+    table, (names, labels) = recipe.table, recipe.wanted()
+    cells = sum(math.prod(table.columns[name].shape) for name in names)
+    texts = sum(table.columns[name].dtype in ("", "text") for name in labels)
+    spare = max(cells - len(recipe.features), 0)
+    return table.overhead_bytes + table.estimated_rows * (24 * spare + 300 * texts)

@@ -33,7 +33,9 @@ def load_features(
         if request.where:
             check_memory(recipe, estimate, kept)
         if errors and request.resample:
-            return found, read_uncertain(recipe, errors, found.input_rows)
+            uncertain = read_uncertain(recipe, errors, found.input_rows)
+            journal.warn(*table.warnings)
+            return found, uncertain
         if errors and found.noise is None:
             journal.warn("errors are only used with --resample N. Add it to get probabilities.")
         return found, None

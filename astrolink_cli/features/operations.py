@@ -20,6 +20,7 @@ ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Mod: np.mod,
     ast.Pow: np.power,
 }
+_EXACT = {*ARITHMETIC.values(), np.negative, np.positive, np.abs} - {np.divide}
 COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
@@ -52,6 +53,35 @@ def as_real(values: Any) -> Floats:
     """Float64 with NaN for nulls, so that no outcome depends on how a value was stored."""
     with np.errstate(invalid="ignore"):  # a signalling NaN
         return np.ma.filled(np.asanyarray(values, np.float64), np.nan)
+
+
+def arithmetic(operation: Any, *operands: Any) -> Any:
+    """Whole numbers stay whole where the result fits 64 bits, so that ids lose no digits."""
+    rough = operation(*map(as_real, operands))
+    if operation not in _EXACT or not all(map(_is_whole, operands)):
+        return rough
+    null = ~np.isfinite(rough)
+    if np.abs(np.where(null, 0, rough)).max(initial=0) >= 2.0**64:
+        return rough
+    sides = [np.where(null, 1, np.ma.getdata(side)) for side in operands]
+    if operation is np.power and (sides[1].min(initial=0) < 0 or sides[1].max(initial=0) > 64):
+        return rough
+    fits = all(
+        np.abs(as_real(own)).max(initial=0) < 9e18 for own in (*sides, np.where(null, 0, rough))
+    )
+    exact = np.asarray(operation(*(side.astype(np.int64 if fits else object) for side in sides)))
+    if not fits:
+        low, high = exact.min(), exact.max()
+        if low < -(2**63) or high >= (2**63 if low < 0 else 2**64):
+            return rough
+        exact = exact.astype(np.int64 if high < 2**63 else np.uint64)
+    return np.ma.masked_array(exact, null) if null.any() else exact
+
+
+def shifted(leftwards: bool, values: Any, bits: Any) -> Any:
+    return arithmetic(
+        np.multiply if leftwards else np.floor_divide, values, arithmetic(np.power, 2, bits)
+    )
 
 
 def compare(relation: Callable[..., Any], first: Any, second: Any) -> Floats:

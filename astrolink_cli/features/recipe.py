@@ -1,5 +1,6 @@
 """Read the columns that a run needs, and compute its features from them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +13,7 @@ from astrolink_cli.features import angles
 from astrolink_cli.features.expressions import Columns, Expression
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.formats.table import ALL_ROWS, Table, with_nulls
-from astrolink_cli.formats.words import is_missing, looks_numeric, respell
+from astrolink_cli.formats.words import is_missing, is_sexagesimal, looks_numeric, respell
 from astrolink_cli.runtime.threads import each_chunk
 
 
@@ -24,7 +25,7 @@ class Recipe:
     weights: Expression | None
     where: Expression | None
     carried: dict[str, str]  # the column for each array that is copied into the result
-    sentinels: list[float]
+    sentinels: list[float]  # whole ones are ints, which 64-bit values are compared with exactly
     host: Expression | None = None
     positions: list[int] = field(default_factory=list)  # the features that fof links
 
@@ -36,11 +37,25 @@ class Recipe:
         self, rows: slice = ALL_ROWS, extra: Sequence[Expression] = ()
     ) -> tuple[dict[str, Array], dict[str, Array]]:
         """The columns that expressions use, with sentinels masked; and those that are carried."""
+        names, labels = self.wanted(extra)
+        return self.prepared(self.table.read(names, rows, labels), extra)
+
+    def wanted(self, extra: Sequence[Expression] = ()) -> tuple[list[str], set[str]]:
+        """The columns to read, and those of them that need not be numbers."""
         used = [*self.all_expressions, *extra]
         numbers = sorted({name for item in used for name in item.numbers})
         texts = {name for item in used for name in item.texts}
         labels = {*self.carried.values(), *texts} - {*numbers}
-        columns = self.table.read([*numbers, *texts, *self.carried.values()], rows, labels)
+        self.table.texts |= labels & (self.where.texts if self.where else set())
+        self.table.ids |= {self.carried["id"]} if "id" in self.carried else set()
+        return list(dict.fromkeys([*numbers, *sorted(texts), *self.carried.values()])), labels
+
+    def prepared(
+        self, columns: dict[str, Array], extra: Sequence[Expression] = ()
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        numbers = sorted(
+            {name for item in (*self.all_expressions, *extra) for name in item.numbers}
+        )
         carried = {key: columns[name] for key, name in self.carried.items()}
         for name in numbers:
             values = _without(self.sentinels, self._as_numbers(name, columns[name]))
@@ -84,13 +99,26 @@ def _without(sentinels: list[float], values: Array) -> Array:
     """A sentinel matches in either precision: 99.99 may have passed through a float32."""
     if not sentinels:
         return values
+    data = np.ma.getdata(values)
+    if data.dtype.kind != "f":
+        whole = [int(value) for value in sentinels if math.isfinite(value) and value == int(value)]
+        return with_nulls(
+            values, sum((data == value for value in whole), np.zeros(data.shape, bool))
+        )
     with np.errstate(over="ignore"):
-        spellings = np.concatenate([sentinels, np.array(sentinels, np.float32)])
-    return with_nulls(values, np.isin(np.ma.getdata(values), spellings))
+        spellings = np.concatenate([np.array(sentinels, float), np.array(sentinels, np.float32)])
+        # A scaled integer, as 9999 times 0.01, can miss by a bit.
+        spellings = np.concatenate(
+            [
+                spellings,
+                *(np.nextafter(spellings[spellings != 0], end) for end in (-np.inf, np.inf)),
+            ]
+        )
+    return with_nulls(values, np.isin(data, spellings))
 
 
 def _has_sexagesimal(values: Array) -> bool:
-    return any(angles.is_sexagesimal(str(cell)) for cell in np.ma.compressed(values)[:1000])
+    return any(is_sexagesimal(str(cell)) for cell in np.ma.compressed(values)[:1000])
 
 
 def _not_numbers(table: Table, name: str, values: Array) -> InputError:

@@ -7,6 +7,7 @@ import numpy as np
 
 from astrolink_cli.errors import InputError, SettingsError, listing
 from astrolink_cli.feature_space import Feature
+from astrolink_cli.features.expression_units import sky_unit
 from astrolink_cli.features.expressions import Expression, parse, parse_features, single
 from astrolink_cli.features.recipe import Recipe
 from astrolink_cli.formats.table import Table
@@ -51,7 +52,12 @@ def make_recipe(table: Table, request: Request) -> Recipe:
     roles = _sky_roles(table, request, names)
     periods = _periods(table, request, expressions, roles)
     features = [
-        Feature(item.text, item.unit, period, roles.get(item.text, ""))
+        Feature(
+            item.text,
+            sky_unit(item, table) if item.text in roles else item.unit,
+            period,
+            roles.get(item.text, ""),
+        )
         for item, period in zip(expressions, periods, strict=True)
     ]
     where = parse(request.where, table) if request.where else None
@@ -59,7 +65,11 @@ def make_recipe(table: Table, request: Request) -> Recipe:
         raise SettingsError(f"where: {where.text!r} is not a test. Write one, as 'ruwe < 1.4'.")
     words = request.missing or ()
     table.missing_words = [word for word in words if not respell(word)]
-    sentinels = [float(number) for word in words if (number := respell(word))]
+    sentinels = [
+        int(number) if number.lstrip("+-").isdigit() and len(number) < 21 else float(number)
+        for word in words
+        if (number := respell(word))
+    ]
     weights = single(request.weights, table) if request.weights else None
     carried, host = _carried(table, request), _host(table, request)
     positions = _positions(table, request, features) if request.fof else []

@@ -1,14 +1,14 @@
 """The rows that take part in a run, and their features."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints
 from astrolink_cli.errors import InputError, listing
-from astrolink_cli.feature_space import Feature
+from astrolink_cli.feature_space import Feature, Linking
 from astrolink_cli.features import angles
 from astrolink_cli.features.expressions import Columns
 from astrolink_cli.features.operations import as_real
@@ -31,7 +31,7 @@ class Selection:
     carried: dict[str, Array] = field(default_factory=dict)  # for every input row
     gaps: Counter[str] = field(default_factory=Counter)  # incomplete rows by name; in all under ""
     host_keys: Array | None = None
-    positions: Sequence[int] = ()  # the features that fof links
+    linking: Linking = Linking()  # noqa: RUF009 (it is a tuple)
     noise: Floats | None = None  # [row kept, feature, feature], over those not on the sky
 
     @property
@@ -55,14 +55,25 @@ def select(
     keep, gaps = _complete_rows(checked, wanted)
     if recipe.weights:
         _check_weights(table, recipe.weights.text, checked[recipe.weights.text], keep, first)
+    hidden = {name for item in recipe.expressions if not item.column for name in item.numbers}
+    for name in sorted(hidden - checked.keys()):
+        column = as_real(columns[name])[wanted].ravel()
+        column = column[np.isfinite(column)]
+        for edge in {column.min(), column.max()} if len(column) else ():
+            if warning := _sentinel_warning(name, column, edge):
+                table.warn(warning)
     keys = recipe.host(columns) if recipe.host else None
     kept = None if keep.all() else np.flatnonzero(keep)
     if kept is not None:
         values = values.take(kept, axis=1)
         weights, keys = (None if column is None else column[kept] for column in (weights, keys))
-    features = tuple(recipe.features)
+    features, positions = tuple(recipe.features), recipe.positions
+    is_plain = [features[index].name for index in positions] == [
+        f"Coordinates[{i}]" for i in range(3)
+    ]
+    linking = Linking(positions, table.separation if is_plain else None)
     return Selection(
-        table.origin, features, values, kept, total, weights, carried, gaps, keys, recipe.positions
+        table.origin, features, values, kept, total, weights, carried, gaps, keys, linking
     )
 
 

@@ -11,7 +11,7 @@ from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.expressions import single
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.figures.thinning import axis_title, feature_at
-from astrolink_cli.formats.registry import open_again
+from astrolink_cli.formats.catalogue import Reading, open_again
 from astrolink_cli.formats.table import Table
 from astrolink_cli.results.catalogue_check import check_count, check_features
 from astrolink_cli.results.record import Record
@@ -51,7 +51,7 @@ def find_catalogue(
         [given] if given else [p for p in (origin, source.parent / origin.name) if p.is_file()]
     ):
         try:
-            found = open_again(path, table, result.settings.table)
+            found = open_again(path, table, result.settings.pick(Reading))
             check_count(result, found)
             check_features(result, found)
             return found

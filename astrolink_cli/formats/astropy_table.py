@@ -1,6 +1,5 @@
 """A sheet as an astropy table, for the formats that astropy writes."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from astrolink_cli.formats.sheet import Sheet
 
 
-def to_astropy(sheet: Sheet, rename: Callable[[str], str] = str) -> Any:
+def to_astropy(sheet: Sheet, marks_nulls: bool = False) -> Any:
     from astropy import table, units
 
     columns = []
@@ -16,10 +15,10 @@ def to_astropy(sheet: Sheet, rename: Callable[[str], str] = str) -> Any:
         values = values.astype(str) if values.dtype.kind in "mM" else values
         unit = units.Unit(text, parse_strict="silent") if (text := sheet.units.get(name)) else None
         if not np.ma.is_masked(values):
-            columns.append(table.Column(np.ma.getdata(values), rename(name), unit=unit))
+            columns.append(table.Column(np.ma.getdata(values), name, unit=unit))
             continue
-        columns.append(table.MaskedColumn(values, rename(name), unit=unit))
-        if values.dtype.kind in "iub":
+        columns.append(table.MaskedColumn(values, name, unit=unit))
+        if marks_nulls and values.dtype.kind in "iub":
             columns[-1] = _with_free_null(columns[-1])
     return table.Table(columns, copy=False)
 

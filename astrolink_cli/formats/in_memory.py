@@ -8,7 +8,13 @@ import numpy as np
 
 from astrolink_cli.arrays import Array
 from astrolink_cli.errors import InputError
-from astrolink_cli.formats.table import MemoryTable, Table, distinct_names, with_nulls
+from astrolink_cli.formats.table import (
+    MemoryTable,
+    Table,
+    array_columns,
+    distinct_names,
+    with_nulls,
+)
 
 _ORIGIN = "the data"
 _COLUMN_SETTINGS = ("weights", "id", "group_by")
@@ -68,9 +74,7 @@ def _array_columns(data: Any) -> dict[str, Array]:
         array = np.empty(())
     if array.ndim not in (1, 2):
         raise InputError("the data must be an array of shape (rows, features), or a table.")
-    return {
-        f"col{i + 1}": column for i, column in enumerate(array.T if array.ndim == 2 else [array])
-    }
+    return array_columns(array)
 
 
 def _from_series(values: Any) -> Array:

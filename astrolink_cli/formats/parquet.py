@@ -1,86 +1,107 @@
 """Parquet, through pyarrow."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.errors import import_extra
+from astrolink_cli.errors import InputError, import_extra
+from astrolink_cli.formats.arrow import column_from, range_indexes, to_numpy
 from astrolink_cli.formats.astropy_header import units_in
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.source import Source, reading
 from astrolink_cli.formats.table import (
-    UNREADABLE,
     Column,
-    RaggedColumnError,
     Table,
-    from_objects,
-    with_nulls,
 )
+
+_ARROW_BYTES = 150 << 20  # the library, and its buffers
 
 
 class ParquetTable(Table):
     def __init__(self, source: Source) -> None:
         self._source = source
         self._parquet = import_extra("pyarrow.parquet", "arrow", "reading Parquet")
-        self._arrow = import_extra("pyarrow", "arrow", "reading Parquet")
         with source.open() as stream:
             file = self._parquet.ParquetFile(stream)
-            header = (file.schema_arrow.metadata or {}).get(b"table_meta_yaml", b"")
-            units = units_in(header.decode().splitlines())
-            columns = [self._column(file, field, units) for field in file.schema_arrow]
+            metadata, schema = file.metadata.metadata or {}, file.schema_arrow
+            if repeated := [name for name, uses in Counter(schema.names).items() if uses > 1]:
+                raise InputError(
+                    f"{source.path} has two columns called {repeated[0]!r}. Rename one."
+                )
+            units = _units(metadata)
+            columns = [
+                column_from(field, units.get(field.name, ""), partial(_arrays, file, field.name))
+                for field in schema
+            ]
             groups = range(file.num_row_groups)
             self._starts = np.cumsum([0, *(file.metadata.row_group(g).num_rows for g in groups)])
-        super().__init__(str(source.path), source.path.name, int(self._starts[-1]), columns)
+        rows = int(self._starts[-1])
+        self._indexes = {
+            name: own
+            for name, own in range_indexes(metadata, schema.names).items()
+            if len(own) == rows
+        }
+        columns += [Column(name, "int64") for name in self._indexes]
+        super().__init__(str(source.path), source.path.name, rows, columns)
+        self.overhead_bytes = _ARROW_BYTES
 
-    def _column(self, file: Any, field: Any, units: dict[str, str]) -> Column:
-        unit = units.get(field.name) or (field.metadata or {}).get(b"unit", b"").decode()
-        kind, shape = field.type, []
-        if self._is_list(kind):
-            first = next(file.iter_batches(1, columns=[field.name]), None)
-            kind, shape = kind.value_type, [len(first[0][0].as_py() or ()) if first else 0]
-        if self._arrow.types.is_nested(kind) or shape == [0]:
-            return Column(field.name, UNREADABLE, unit)
-        return Column.of(field.name, self._to_numpy(self._arrow.array([], kind)).dtype, unit, shape)
-
-    def _is_list(self, kind: Any) -> bool:
-        return hasattr(kind, "value_field")
+    def blocks(
+        self, names: list[str], labels: Collection[str], rows: int
+    ) -> Iterator[dict[str, Array]]:
+        """A row group may be far larger than a block, and must be decoded only once."""
+        if set(names) & self._indexes.keys() or any(
+            f"{name}.mask" in self.columns for name in names
+        ):
+            yield from super().blocks(names, labels, rows)
+            return
+        with reading(self.origin), self._source.open() as stream:
+            file = self._parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+            for batch in file.iter_batches(rows, columns=list(dict.fromkeys(names))):
+                columns = ((name, self.columns[name]) for name in names)
+                yield {
+                    name: to_numpy(batch[name], own, self.origin).reshape(-1, *own.shape)
+                    for name, own in columns
+                }
 
     def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]:
         start, stop, _ = rows.indices(self.rows)
         groups = np.flatnonzero((self._starts[1:] > start) & (self._starts[:-1] < stop)).tolist()
         skipped = start - self._starts[groups[0]] if groups else 0
+        found = {
+            name: np.array(self._indexes[name][rows], int)
+            for name in names
+            if name in self._indexes
+        }
+        stored = [name for name in names if name not in found]
         with reading(self.origin), self._source.open() as stream:
-            found = self._parquet.ParquetFile(stream).read_row_groups(groups, names)
-            found = found.slice(skipped, stop - start)
-            return {name: self._cells(name, found[name].combine_chunks()) for name in names}
+            table = (
+                self._parquet.ParquetFile(stream)
+                .read_row_groups(groups, stored)
+                .slice(skipped, stop - start)
+            )
+            return found | {
+                name: to_numpy(table[name], self.columns[name], self.origin) for name in stored
+            }
 
-    def _cells(self, name: str, array: Any) -> Array:
-        if not self._is_list(array.type):
-            return self._to_numpy(array)
-        width = (*self.columns[name].shape, 1)[0]
-        present = array.is_valid().to_numpy(zero_copy_only=False)
-        if np.any(array.value_lengths().to_numpy(zero_copy_only=False)[present] != width):
-            raise RaggedColumnError(self.origin, name)
-        values = self._to_numpy(array.flatten()).reshape(-1, width)
-        cells = np.ma.masked_all((len(array), width), values.dtype)
-        cells[present] = values
-        return cells
 
-    def _to_numpy(self, array: Any) -> Array:
-        types = self._arrow.types
-        if types.is_dictionary(array.type):
-            array = array.dictionary_decode()
-        if types.is_decimal(array.type) or types.is_null(array.type):
-            whole = getattr(array.type, "scale", None) == 0
-            array = array.cast("int64" if whole else "float64")
-        null = array.is_null().to_numpy(zero_copy_only=False)
-        if types.is_integer(array.type) or types.is_boolean(array.type):
-            # Otherwise nulls would turn 64-bit ids into floats.
-            array = array.fill_null(self._arrow.scalar(0).cast(array.type))
-        return with_nulls(from_objects(array.to_numpy(zero_copy_only=False)), null)
+def _arrays(file: Any, name: str) -> Iterator[Any]:
+    return (batch[0] for batch in file.iter_batches(1024, columns=[name]))
+
+
+def _units(metadata: Mapping[bytes, bytes]) -> dict[str, str]:
+    """From astropy's header, or from VOParquet's."""
+    units = units_in(metadata.get(b"table_meta_yaml", b"").decode().splitlines())
+    if described := metadata.get(b"IVOA.VOTable-Parquet.content"):
+        from xml.etree import ElementTree
+
+        fields = ElementTree.fromstring(described).iterfind(".//{*}FIELD")
+        units |= {own.get("name", ""): own.attrib["unit"] for own in fields if "unit" in own.attrib}
+    return units
 
 
 def read(source: Source, wanted: str | None) -> list[Table]:

@@ -4,6 +4,7 @@ A format's module is imported only when a file needs it.
 """
 
 import importlib
+import struct
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -36,8 +37,26 @@ def _is_xml(head: bytes) -> bool:
     return head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"<?xml", b"<VOTABLE", b"<!--"))
 
 
+def _is_numpy(head: bytes) -> bool:
+    first_member = head[30 : 30 + int.from_bytes(head[26:28], "little")]
+    return head.startswith(b"\x93NUMPY") or (head[:2] == b"PK" and first_member.endswith(b".npy"))
+
+
+def _is_gadget(head: bytes) -> bool:
+    """The header's length, 256, stands before it and after it."""
+    marks = (b"\0\1\0\0", b"\0\0\1\0")
+    return any(head[at : at + 4] == head[at + 260 : at + 264] in marks for at in (0, 16))
+
+
+def _is_tipsy(head: bytes) -> bool:
+    """It has no mark, but three dimensions and counts that add up."""
+    found = (struct.unpack(f"{order}5I", head[8:28].ljust(20)) for order in "<>")
+    return any(axes == 3 and total == sum(counts) for total, axes, *counts in found)
+
+
 FORMATS = (
-    Format("fits", lambda head: head.startswith(b"SIMPLE  ="), (".fits", ".fit")),
+    Format("fits.reading", lambda head: head.startswith(b"SIMPLE  =")),
+    Format("fits.writing", endings=(".fits", ".fit")),
     Format("hdf5", _is_hdf5, (".h5", ".hdf5")),
     Format(
         "parquet",
@@ -45,37 +64,32 @@ FORMATS = (
         (".parquet", ".pq"),
         needs=("pyarrow.parquet", "arrow", "writing Parquet"),
     ),
-    Format("votable", _is_xml, (".vot", ".votable", ".xml")),
+    Format("arrow", lambda head: head.startswith((b"ARROW1", b"FEA1", b"\xff\xff\xff\xff"))),
+    Format("numpy_files", _is_numpy),
+    Format("spreadsheets", lambda head: head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))),
+    Format("snapshots.gadget", _is_gadget),
+    Format("snapshots.tipsy", _is_tipsy),
+    Format("votable.reading", _is_xml),
+    Format("votable.writing", endings=(".vot", ".votable", ".xml")),
     Format("text", lambda head: True),  # last: it takes whatever no other does
     Format("text.writing", endings=(".csv",), writer="write_csv"),
     Format("text.writing", endings=(".ecsv",), writer="write_ecsv"),
 )
 
 
-def list_tables(path: Path, wanted: str | None = None) -> list[Table]:
+def list_tables(path: Path, wanted: str | None = None, encoding: str | None = None) -> list[Table]:
     """Every table in the file, or the one that is wanted."""
     with reading(path):
-        source = Source(path)
+        source = Source(path, encoding)
         head = source.head(_HEAD_BYTES)
         found = next(known for known in FORMATS if known.recognises and known.recognises(head))
         tables: list[Table] = _module(found).read(source, wanted)
     if not tables:
         raise InputError(f"{path} holds no table. Give a catalogue with rows and columns.")
+    for table in tables:  # TMPDIR may be in memory, and then counts against a job's limit
+        if not source.is_plain:
+            table.overhead_bytes, table.is_light = table.overhead_bytes + source.size, False
     return tables
-
-
-def open_table(path: Path, wanted: str | None = None) -> Table:
-    tables = list_tables(path, wanted)
-    if len(tables) > 1:
-        choices = listing(f"{table.name} ({table.rows:,} rows)" for table in tables)
-        raise InputError(f"{path} holds several tables: {choices}. Choose with --table.")
-    return tables[0]
-
-
-def open_again(path: Path, wanted: str | None, earlier: str | None) -> Table:
-    """The table that is wanted, else the file's only one, else the one that an earlier run used."""
-    tables = list_tables(path, wanted)
-    return tables[0] if len(tables) == 1 else open_table(path, wanted or earlier)
 
 
 def writer_for(path: Path) -> Callable[[Sheet, Path], None]:

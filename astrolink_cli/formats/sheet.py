@@ -1,10 +1,14 @@
 """A table to be written, in any format."""
 
+import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from astrolink_cli.arrays import Array
+from astrolink_cli.formats.table import with_nulls
+from astrolink_cli.runtime.journal import log
 
 
 @dataclass
@@ -19,14 +23,37 @@ class Sheet:
         return len(next(iter(self.columns.values())))
 
     def add(self, name: str, values: Array, unit: str = "") -> None:
-        is_half = values.dtype == np.float16  # few formats have it
-        self.columns[name], self.units[name] = values.astype("f4") if is_half else values, unit
+        if values.dtype.kind == "f" and values.itemsize not in (4, 8):  # few formats have those
+            if values.itemsize > 8:
+                log.warning("column %r is rounded to double precision.", name)
+            values = values.astype("f4" if values.itemsize < 4 else "f8")
+        self.columns[name], self.units[name] = values, unit
 
-    def flattened(self) -> "Sheet":
+    def with_text(
+        self, unfit: re.Pattern[str], mend: Callable[[re.Match[str]], str], why: str
+    ) -> "Sheet":
+        """With each match in a cell replaced, and a warning for each column that this changes."""
+        columns = dict(self.columns)
+        for name, values in self.columns.items():
+            if values.dtype.kind != "U":
+                continue
+            cells = np.ma.filled(values, "").ravel().tolist()
+            if new := {cell: unfit.sub(mend, cell) for cell in set(cells) if unfit.search(cell)}:
+                log.warning(
+                    "%s: column %r is changed, as in %r.", why, name, min(new.values())[:60]
+                )
+                mended = np.array([new.get(cell, cell) for cell in cells]).reshape(values.shape)
+                columns[name] = with_nulls(mended, np.ma.getmaskarray(values))
+        return Sheet(columns, self.units)
+
+    def flattened(self, only: Collection[str] | None = None) -> "Sheet":
         """With a column for each component of a vector or a complex number."""
         flat = Sheet()
         for name, values in self.columns.items():
             unit = self.units.get(name, "")
+            if only is not None and name not in only:
+                flat.add(name, values, unit)
+                continue
             if values.dtype.kind == "c":
                 values = np.ma.stack([values.real, values.imag], axis=-1)
             if values.ndim == 1:
@@ -36,3 +63,7 @@ class Sheet:
                 for index, part in enumerate(parts):
                     flat.add(f"{name}[{index}]", part, unit)
         return flat
+
+
+def escaped(match: re.Match[str]) -> str:
+    return ascii(match[0])[1:-1]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,11 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.errors import InputError, listing, suggest
+from astrolink_cli.runtime.resources import available_memory
 
 ALL_ROWS = slice(None)
+MOST_COLUMNS = 100_000
+_PARSING_BYTES = 150  # for each cell of a table that a library parses whole
 UNREADABLE = "unreadable"  # the type of a ragged or pickled column
 
 
@@ -50,6 +53,10 @@ class Table(ABC):
     box: Floats | None = None  # a snapshot's periodic box
     missing_words: Collection[str] = ()
     decimal = "."
+    separation: float | None = None  # a zoom's mean distance between its finest particles
+    overhead_bytes = 0  # what reading takes, beyond the columns themselves
+    is_light = True  # whether it holds neither its rows nor an unpacked copy
+    part_of = 1  # the number of files in the catalogue that this is a part of
     hint = ""  # what to add when a column is not found
 
     def __init__(self, origin: str, name: str, rows: int, columns: Iterable[Column]) -> None:
@@ -58,6 +65,9 @@ class Table(ABC):
         self.aliases: dict[str, str] = {}
         self.identity: dict[str, str] = {}  # columns that every result carries, by their name there
         self.warnings: list[str] = []
+        self.texts: set[str] = set()  # columns to read as they are written, whatever they look like
+        self.ids: set[str] = set()  # the same, unless numbers keep every character
+        self.given = [Path(origin)]  # the paths that open it again
         self.files = [Path(origin)]  # several, for a snapshot in parts
 
     @property
@@ -86,6 +96,21 @@ class Table(ABC):
             found[name] = with_nulls(found[name], found[mask].astype(bool))
         return {name: _tidy(found[name], self.columns[name].shape) for name in names}
 
+    def blocks(
+        self, names: list[str], labels: Collection[str], rows: int
+    ) -> Iterator[dict[str, Array]]:
+        """All of these columns, in turn, about `rows` rows at a time."""
+        for start in range(0, self.rows, rows):
+            yield self.read(names, slice(start, start + rows), labels)
+
+    def read_ids(self, name: str) -> Array:
+        self.ids.add(name)
+        return self.read([name], labels=[name])[name]
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
     def describe(self) -> list[Column]:
         return list(self.columns.values())
 
@@ -94,6 +119,9 @@ class Table(ABC):
         if name in self.columns or name in self.aliases:
             return name if name in self.columns else self.aliases[name]
         matches = [known for known in self.columns if known.lower() == name.lower()]
+        matches = matches or [
+            own for alias, own in self.aliases.items() if alias.lower() == name.lower()
+        ]
         if len(matches) > 1:
             raise InputError(
                 f"{self.origin}: {name!r} could be any of {listing(matches)}. Match the case."
@@ -116,7 +144,7 @@ class Table(ABC):
 class MemoryTable(Table):
     """Columns that are already in memory."""
 
-    seekable = False
+    seekable = is_light = False
 
     def __init__(
         self, origin: str, name: str, arrays: Mapping[str, Any], units: Mapping[str, str]
@@ -130,6 +158,7 @@ class MemoryTable(Table):
             for key, array in self._arrays.items()
         )
         super().__init__(origin, name, max(lengths, default=0), columns)
+        self.overhead_bytes = _PARSING_BYTES * sum(array.size for array in self._arrays.values())
 
     @classmethod
     def from_astropy(cls, origin: str, name: str, table: Any) -> "MemoryTable":
@@ -163,7 +192,51 @@ def with_nulls(values: Array, null: Array) -> Array:
 def join_rows(parts: Sequence[Array]) -> Array:
     if len(parts) == 1:
         return parts[0]
+    kinds = {part.dtype.kind for part in parts if _has_values(part)}
+    if {"i", "u"} <= kinds and kinds <= {"i", "u", "b"}:  # numpy would make floats of them
+        fits = all(part.min() >= 0 for part in parts if _has_values(part))
+        parts = [
+            _cast(
+                part,
+                np.uint64
+                if fits
+                else np.int64
+                if all(p.max() < 2**63 for p in parts if _has_values(p))
+                else str,
+            )
+            for part in parts
+        ]
+    elif "U" in kinds:
+        parts = [_cast(part, str) for part in parts]
+    elif len(kinds) == 1:  # a part of only nulls has no type of its own
+        dtype = np.result_type(*(part for part in parts if _has_values(part)))
+        parts = [_cast(part, dtype) for part in parts]
     return (np.ma if any(map(np.ma.isMaskedArray, parts)) else np).concatenate(parts)
+
+
+def _has_values(part: Array) -> bool:
+    data = np.ma.getdata(part)
+    if part.size and not np.ma.isMaskedArray(part) and data.flat[0] == data.flat[0]:
+        return True
+    return not (np.ma.getmaskarray(part) | (data != data)).all()
+
+
+def _cast(part: Array, dtype: Any) -> Array:
+    if np.dtype(dtype).kind == "f" or _has_values(part):
+        return part.astype(dtype, copy=False)
+    return with_nulls(np.zeros(part.shape, dtype), np.ones(part.shape, bool))
+
+
+def text_array(cells: Sequence[str], place: str = "a column") -> Array:
+    """Numpy gives every cell the room of the longest."""
+    if (size := 4 * len(cells) * max(map(len, cells), default=0)) > max(
+        1 << 28, available_memory() // 2
+    ):
+        raise InputError(
+            f"{place} has a cell so long that its text would take {size / 2**30:,.0f} GiB. "
+            "Shorten that cell, or leave the column out."
+        )
+    return np.array(cells, str)
 
 
 def from_objects(values: Array) -> Array:
@@ -174,7 +247,7 @@ def from_objects(values: Array) -> Array:
     null = np.ma.getmaskarray(values) | np.array([cell is None for cell in cells], bool)
     if not all(isinstance(cell, str | bytes) for cell in cells[~null]):
         return values
-    return with_nulls(np.array([decode(cell) for cell in np.where(null, "", cells)], str), null)
+    return with_nulls(text_array([decode(cell) for cell in np.where(null, "", cells)]), null)
 
 
 def decode(text: bytes | str) -> str:
@@ -204,6 +277,13 @@ def _tidy(values: Array, cell_shape: tuple[int, ...]) -> Array:
         values = with_nulls(np.char.rstrip(text.reshape(values.shape)), np.ma.getmaskarray(values))
     native = values.astype(values.dtype.newbyteorder("="), copy=False)
     return native.reshape(len(values), *cell_shape)
+
+
+def array_columns(array: Array) -> dict[str, Array]:
+    """Those of a record array, or else col1, col2 and so on."""
+    if array.dtype.names:
+        return {name: array[name] for name in array.dtype.names}
+    return {f"col{i + 1}": own for i, own in enumerate(array.T if array.ndim == 2 else [array])}
 
 
 def choose(origin: str, tables: Mapping[int, Table], wanted: str | None) -> list[Table]:

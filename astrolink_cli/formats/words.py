@@ -32,12 +32,18 @@ MISSING = frozenset(
 )
 TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
+SEXAGESIMAL = re.compile(
+    r"([+-]?)\s*(\d+)\s*([:hd\u00b0 ])\s*(\d+(?:\.\d*)?)"
+    r"(?:\s*[:m'\u2032 ]\s*(\d+(?:\.\d*)?)\s*[s\"\u2033]?|[m'\u2032]?)",
+    re.ASCII,
+)
 _RESPELLED = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "d": "e"})
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in MISSING
+    word = cell.strip().lower()
+    return word in MISSING or (word.startswith("**") and not word.strip("*"))  # Fortran's overflow
 
 
 def respell(cell: str, decimal: str = ".") -> str | None:
@@ -49,3 +55,9 @@ def respell(cell: str, decimal: str = ".") -> str | None:
 
 def looks_numeric(cell: str) -> bool:
     return respell(cell) is not None or respell(cell, ",") is not None
+
+
+def is_sexagesimal(cell: str) -> bool:
+    return bool(
+        SEXAGESIMAL.fullmatch(cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", "."))
+    )

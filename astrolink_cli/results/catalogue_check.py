@@ -20,7 +20,7 @@ def check_ids(result: Record, table: Table) -> None:
     stored = result.rows.carried.get("id")
     if stored is None or not name or not (column := table.find(name.strip("`"))):
         return
-    given = table.read([column], labels=[column])[column]
+    given = table.read_ids(column)
     if given.dtype.kind != stored.dtype.kind:
         given, stored = given.astype(str), stored.astype(str)
     differs = np.ma.filled((given != stored) & (stored == stored), False)  # NaN is a null

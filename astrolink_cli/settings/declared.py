@@ -43,6 +43,9 @@ class Settings:
     table: str | None = _setting(
         None, parse.or_none(parse.table), "NAME", "FITS HDU, HDF5 path, or particle types."
     )
+    encoding: str | None = _setting(
+        None, parse.OrAuto(parse.encoding), "NAME", "Of a text file, as cp1251. Auto: detected."
+    )
     id: str | None = _setting(
         None, parse.or_none(parse.text), "COLUMN", "A column to carry into the result."
     )

@@ -44,6 +44,14 @@ def table(value: Any) -> str:
     return ",".join(names(value)) if isinstance(value, list | tuple) else text(value)
 
 
+def encoding(value: Any) -> str:
+    try:
+        "".encode(text(value))
+    except LookupError:
+        raise ValueError("an encoding such as utf-8, cp1251 or shift_jis") from None
+    return text(value)
+
+
 def pair(value: Any) -> tuple[str, ...]:
     if len(set(found := names(value))) != 2 or len(found) != 2:
         raise ValueError("two names, longitude then latitude")

@@ -59,7 +59,6 @@ def test_the_estimator_in_a_pipeline(points, three_blobs):
 
 EXPECTED_FAILURES = {
     "check_sample_weight_equivalence_on_dense_data": "a weight is a mass, not a count of copies",
-    "check_clustering": "its blobs have under k_den rows each, too few to tell from noise",
     "check_fit1d": "a flat array is one feature, as released",
 }
 

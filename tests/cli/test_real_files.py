@@ -9,7 +9,7 @@ from astropy.table import Table
 
 from astrolink_cli import load
 from astrolink_cli.evaluation.scores import best_matches
-from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.catalogue import open_table
 from tests.conftest import ROOT, astrolink, failure
 
 # Rows in each table, and options that cluster the file if it is large enough.
@@ -82,7 +82,7 @@ def test_values(real_data):
             column("gaia-small-fits-plus.fits", key), column("gaia-small-colfits-plus.fits", key)
         )
     assert "only images" in failure("columns", real_data / "formats/test0.fits")
-    assert "--table" in failure("run", real_data / "formats/stddata.fits", "-f", "RA")
+    assert "--table" in failure("run", real_data / "formats/stddata.fits", "-f", "nowhere")
 
 
 def test_declinations_just_south_of_the_equator_are_negative(real_data):

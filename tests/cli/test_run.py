@@ -78,7 +78,7 @@ def test_a_cut_off_file_is_refused(ending, three_blobs):
     [
         ("absent.fits -f x", 1, "absent.fits: no such file"),
         ("empty.csv -f x", 1, "empty.csv is empty"),
-        (". -f x -o r.h5", 1, "is a folder"),
+        (". -f x -o r.h5", 1, "empty.csv is empty"),
         ("t.csv -f x,blobb", 1, "no column 'blobb'. Did you mean 'blob'"),
         ("t.csv -f x --id sourceid", 1, "Did you mean 'source_id'"),
         ("t.csv -f x,name", 1, "column 'name' holds text"),

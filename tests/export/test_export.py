@@ -6,7 +6,7 @@ import pyarrow.parquet
 import pytest
 
 from astrolink_cli import find_clusters, load
-from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.catalogue import open_table
 from tests.conftest import astrolink, failure, save
 
 ENDINGS = ["fits", "csv", "ecsv", "vot", "parquet", "h5"]

@@ -12,7 +12,8 @@ from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
 from astrolink_cli import load
-from astrolink_cli.formats.registry import list_tables, open_table
+from astrolink_cli.formats.catalogue import Reading, open_table
+from astrolink_cli.formats.registry import list_tables
 from tests.conftest import astrolink, failure, save
 
 PATH = Path("saved.anything")
@@ -150,14 +151,14 @@ def test_several_tables_are_listed_and_chosen(three_blobs):
     ]
     fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto(PATH)
     assert "A (9 rows), B (50 rows). Choose with --table" in failure("run", PATH, "-f", "x")
-    assert open_table(PATH, "b").rows == open_table(PATH, "2").rows == 50
+    assert open_table(PATH, Reading("b")).rows == open_table(PATH, Reading("2")).rows == 50
     assert "one of: A, B" in failure("columns", PATH, "--table", "C")
 
 
 def test_columns_in_subgroups_make_a_table_when_their_parent_is_named():
     with_h5py("halo/{}")({"pos/x": np.zeros(9), "vel/x": np.ones(9)})
     assert [table.name for table in list_tables(PATH)] == ["halo/pos", "halo/vel"]
-    assert list(open_table(PATH, "/halo").columns) == ["pos/x", "vel/x"]
+    assert list(open_table(PATH, Reading("/halo")).columns) == ["pos/x", "vel/x"]
 
 
 def test_pickled_columns_are_never_loaded():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from astrolink_cli import load
-from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.catalogue import Reading, open_table
 from tests.conftest import astrolink, failure
 
 COUNTS = np.array([[100, 200], [0, 150], [50, 100]])  # [part, type]
@@ -59,7 +59,7 @@ def test_any_part_reads_the_whole_and_rows_map_back(snapshot):
 
 
 def test_a_range_of_rows_spans_parts(snapshot):
-    table = open_table(snapshot, "0,1")
+    table = open_table(snapshot, Reading("0,1"))
     whole, some = (
         table.read(["ParticleIDs"], rows)["ParticleIDs"] for rows in (slice(None), slice(90, 400))
     )

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from astrolink_cli import AstroLinkError, load
 from astrolink_cli.features.operations import as_real
-from astrolink_cli.formats.registry import open_table
+from astrolink_cli.formats.catalogue import open_table
 from astrolink_cli.formats.text import delimited
 from astrolink_cli.formats.text.decimals import OTHER, parse_numbers
 from tests.conftest import astrolink, failure, save

@@ -1,13 +1,11 @@
 """Divide rows among hosts, by a column or by friends-of-friends."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering.hosts.partition import Hosts
 from astrolink_cli.errors import InputError
-from astrolink_cli.feature_space import Feature, embed
+from astrolink_cli.feature_space import Feature, Linking, embed
 from astrolink_cli.neighbours.fingerprints import fingerprints
 from astrolink_cli.neighbours.friends import friend_groups
 from astrolink_cli.neighbours.tree import build_tree, pack_leaves
@@ -19,18 +17,18 @@ def find_hosts(
     features: tuple[Feature, ...],
     values: Floats,
     keys: Array | None,
-    positions: Sequence[int],
+    linking: Linking,
     separations: float | None,
     journal: Journal,
 ) -> Hosts | None:
-    """By `keys`, else by linking the features at `positions`. None if neither is asked for."""
+    """By `keys`, else by linking the features. None if neither is asked for."""
     if keys is None and not separations:
         return None
     with journal.stage("hosts"):
         if keys is not None:
             return hosts_from_column(keys, values)
         hosts, journal.figures["linking_length"] = hosts_from_friends(
-            features, values, list(positions), separations or 0
+            features, values, linking, separations or 0
         )
         return hosts
 
@@ -50,9 +48,10 @@ def hosts_from_column(keys: Array, values: Floats) -> Hosts:
 
 
 def hosts_from_friends(
-    features: tuple[Feature, ...], values: Floats, positions: list[int], separations: float
+    features: tuple[Feature, ...], values: Floats, linking: Linking, separations: float
 ) -> tuple[Hosts, float]:
     """Groups of two rows or more, and the linking length."""
+    positions = list(linking.positions)
     chosen = tuple(features[index] for index in positions)
     points = embed(chosen, values[positions])
     periods = np.array([feature.period or np.inf for feature in chosen])
@@ -62,7 +61,9 @@ def hosts_from_friends(
             f"fof needs positions that fill a volume, but {chosen[sides.argmin()].name!r} is "
             "constant. Name three others with --fof-features, or use --group-by."
         )
-    length = separations * float(np.prod(np.cbrt(sides)) / np.cbrt(points.shape[1]))
+    length = separations * (
+        linking.separation or float(np.prod(np.cbrt(sides)) / np.cbrt(points.shape[1]))
+    )
     group = friend_groups(
         build_tree(points), length, periods if np.isfinite(periods).any() else None
     )

@@ -6,18 +6,25 @@ import re
 from astrolink_cli.errors import InputError
 from astrolink_cli.formats.source import Source
 from astrolink_cli.formats.table import Table, decode
-from astrolink_cli.formats.text.delimited import DelimitedTable
+from astrolink_cli.formats.text.delimited import MOST_LINE_BYTES, DelimitedTable
+from astrolink_cli.formats.text.encodings import make_readable
+from astrolink_cli.formats.text.json_rows import json_table
 from astrolink_cli.formats.text.layout import ecsv_layout
 from astrolink_cli.formats.text.sniff import sniff
 from astrolink_cli.formats.text.standards import standard_table
 
 _SAMPLE_LINES = 200
-_MOST_SAMPLE_BYTES = 1 << 24
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _FOREIGN = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
-    b"\x93NUMPY": "a numpy array. Save it as HDF5, or pass it to find_clusters in Python",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it with unzstd",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it",
+    b"SQLite format": "an SQLite database. Export its table as CSV",
+    b"%PDF": "a PDF document. Save its table as CSV",
+    b"CDF\x01": "classic netCDF. Convert it with nccopy -k nc4",
+    b"CDF\x02": "classic netCDF. Convert it with nccopy -k nc4",
+    b"#ASDF": "ASDF. Save its table as FITS or Parquet",
+    b"\x80\x04\x95": "a pickle, which is never loaded. Save its table as Parquet or FITS",
+    b"\x80\x05\x95": "a pickle, which is never loaded. Save its table as Parquet or FITS",
     b"<!doctype html": "a web page: perhaps the download failed. Fetch it again",
     b"<html": "a web page: perhaps the download failed. Fetch it again",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file with git lfs pull",
@@ -25,11 +32,16 @@ _FOREIGN = {
 
 
 def read(source: Source, wanted: str | None) -> list[Table]:
-    return [_text_table(source)]
+    for magic, what in _FOREIGN.items():
+        if source.head(4096).lstrip().lower().startswith(magic.lower()):
+            raise InputError(f"{source.path} is {what}.")
+    doubts = make_readable(source)
+    table = json_table(source) or _text_table(source)
+    table.warnings += doubts
+    return [table]
 
 
 def _text_table(source: Source) -> Table:
-    _make_ascii_compatible(source)
     raw_lines = _first_lines(source)
     lines = [decode(line).lstrip("\ufeff").rstrip("\r\n") for line in raw_lines]
     if table := standard_table(source, lines):
@@ -38,39 +50,14 @@ def _text_table(source: Source) -> Table:
     layout = read_layout(lines, str(source.path))
     offset = sum(map(len, raw_lines[: layout.first_line]))
     offset = offset or (3 if raw_lines[0].startswith(codecs.BOM_UTF8) else 0)
-    line_bytes = sum(map(len, raw_lines[layout.first_line :])) / max(
-        len(lines) - layout.first_line, 1
-    )
-    return DelimitedTable(source, layout, offset, int((source.size - offset) / max(line_bytes, 1)))
+    return DelimitedTable(source, layout, offset, _estimated_rows(source, offset))
 
 
-def _make_ascii_compatible(source: Source) -> None:
-    head = source.head(4096)
-    for magic, what in _FOREIGN.items():
-        if head.lstrip().lower().startswith(magic.lower()):
-            raise InputError(f"{source.path} is {what}.")
-    if encoding := _wide_encoding(head):
-        with source.open() as file:
-            source.replace(codecs.EncodedFile(file, "utf-8", encoding))
-    if b"\0" in source.head(4096):
-        raise InputError(
-            f"{source.path} is in no format that can be read. "
-            "Save it as FITS, HDF5, Parquet, VOTable or a text table."
-        )
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, low, high in (
-        ("utf-16-le", head[::2], head[1::2]),
-        ("utf-16-be", head[1::2], head[::2]),
-    ):
-        if high.count(0) > 0.8 * len(high) and low.count(0) <= 0.02 * len(low):
-            return encoding
-    return None
+def _estimated_rows(source: Source, offset: int) -> int:
+    """From samples all through the file: the first lines may be the longest."""
+    size = source.size - offset
+    sample = b"".join(source.head(1 << 14, offset + size * step // 16) for step in range(16))
+    return int(size * max(sample.count(b"\n"), sample.count(b"\r"), 1) / max(len(sample), 1))
 
 
 def _first_lines(source: Source) -> list[bytes]:
@@ -82,8 +69,13 @@ def _first_lines(source: Source) -> list[bytes]:
         rows = [i for i, line in enumerate(lines) if line.strip()[:1] not in b"#\\"]
         if len(rows) > _SAMPLE_LINES:
             return lines[: rows[_SAMPLE_LINES]]
-        if size >= min(source.size, _MOST_SAMPLE_BYTES):
+        if size >= min(source.size, MOST_LINE_BYTES):
+            if size < source.size and not rows:
+                raise InputError(
+                    f"{source.path} has a line of over {MOST_LINE_BYTES >> 20} MiB. "
+                    "Save it with a line for each row."
+                )
             if not rows:
                 raise InputError(f"{source.path} is empty: it holds no rows. Write it again.")
             return lines
-        size *= 4
+        size = min(8 * size, MOST_LINE_BYTES)

@@ -6,9 +6,11 @@ from collections.abc import Collection
 import numpy as np
 
 from astrolink_cli.arrays import Array, Ints
-from astrolink_cli.formats.table import Column, decode, with_nulls
+from astrolink_cli.formats.table import Column, decode, text_array, with_nulls
 from astrolink_cli.formats.text.decimals import EMPTY, OTHER, PADDED_WHOLE, REAL, parse_numbers
 from astrolink_cli.formats.words import TRUTH, is_missing, respell
+
+_PLAIN_NULLS = ("", "nan", "null")
 
 
 class NumberBuilder:
@@ -19,10 +21,19 @@ class NumberBuilder:
         self._reals: list[Array] = []
         self._wholes: list[Array] = []
         self._seen: set[str] = set()
-        self.failed = False
+        self.failed = self._has_marks = False
+
+    @property
+    def listed_dtype(self) -> str:
+        """With no number among them, ? and - are flags."""
+        return "text" if self._has_marks and not self._seen else self._dtype
 
     @property
     def dtype(self) -> str:
+        return self.listed_dtype if self._is_label else self._dtype
+
+    @property
+    def _dtype(self) -> str:
         if self.failed or ("bool" in self._seen and len(self._seen) > 1):
             return "text"
         if "huge" in self._seen and not self._seen & {"real", "negative"}:
@@ -55,6 +66,7 @@ class NumberBuilder:
 
     def _interpret(self, cell: str) -> tuple[float, int]:
         if is_missing(cell) or cell.strip() in self._missing:
+            self._has_marks |= cell.strip().lower() not in _PLAIN_NULLS
             return np.nan, 0
         if cell.lower() in TRUTH:
             self._seen.add("bool")
@@ -76,27 +88,44 @@ class NumberBuilder:
 
 
 class TextBuilder:
-    def __init__(self) -> None:
-        self._cells: list[str] = []
+    def __init__(self, place: str, bare_null: bool) -> None:
+        """`bare_null`: an unquoted null is no text, as in the Gaia archive's ECSV."""
+        self._place, self._bare_null, self._cells = place, bare_null, list[str]()
 
     def add(self, block: bytes, spans: Ints) -> None:
         for start, end in spans.tolist():
             cell = decode(block[start:end])
-            self._cells.append(
-                cell.replace('""', '"') if block[start - 1 : start] == b'"' else cell
-            )
+            if block[start - 1 : start] == b'"':
+                cell = cell.replace('""', '"')
+            elif self._bare_null and cell == "null":
+                cell = ""
+            self._cells.append(cell)
 
     def finish(self) -> Array:
-        cells = np.array(self._cells, str)
+        cells = text_array(self._cells, self._place)
         return with_nulls(cells, cells == "")
 
 
 def as_declared(values: Array, column: Column) -> Array:
     """An ECSV column in its stated type, where it fits that. Arrays are written as JSON."""
     if column.shape:
-        blank = np.full(column.shape, np.nan).tolist()
+        blank = np.full(column.shape, None).tolist()
         cells = [blank if is_missing(cell) else json.loads(cell) for cell in np.ma.getdata(values)]
-        return np.array(cells, float).reshape(len(values), *column.shape)
-    if values.dtype.kind == "U" or (values.dtype.kind == "f" and "float" not in column.dtype):
+        items = np.array(cells, object).reshape(len(values), *column.shape)
+        null, is_text = np.equal(items, np.array(None)), column.dtype == "text"
+        return with_nulls(
+            np.where(null, "" if is_text else 0, items).astype(str if is_text else column.dtype),
+            null,
+        )
+    if values.dtype.kind == "U":
         return values
-    return values.astype(column.dtype)
+    if values.dtype.kind == "f" and "float" not in column.dtype:
+        return np.ma.masked_all(len(values), column.dtype) if np.isnan(values).all() else values
+    cast = values.astype(column.dtype)
+    return cast if cast.dtype.kind == "f" or np.ma.filled(cast == values, True).all() else values
+
+
+def spells_the_same(numbers: Array, cells: Array) -> bool:
+    """Whether these floats would be written as the text that they were read from."""
+    present = ~np.isnan(numbers)
+    return bool((numbers[present].astype(str) == np.ma.getdata(cells)[present]).all())

@@ -1,8 +1,8 @@
 """A table in delimited text, read block by block so that only the wanted columns are kept."""
 
-import functools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +11,21 @@ from astrolink_cli.errors import InputError
 from astrolink_cli.formats.source import Source, reading
 from astrolink_cli.formats.table import Column, Table
 from astrolink_cli.formats.text import cells as scan
-from astrolink_cli.formats.text.columns import NumberBuilder, TextBuilder, as_declared
+from astrolink_cli.formats.text.columns import (
+    NumberBuilder,
+    TextBuilder,
+    as_declared,
+    spells_the_same,
+)
 from astrolink_cli.formats.text.layout import Layout
+from astrolink_cli.runtime.journal import progress
 from astrolink_cli.runtime.threads import each
 
 BLOCK_BYTES = 1 << 22
-_MOST_ROW_BYTES = 1 << 26
+MOST_LINE_BYTES = 1 << 24
 _MOST_CELLS = 1 << 19
+
+Builders = Mapping[str, NumberBuilder | TextBuilder]
 
 
 class DelimitedTable(Table):
@@ -29,6 +37,9 @@ class DelimitedTable(Table):
         self._estimated_rows = estimated_rows
         self.hint, self.decimal = layout.hint, layout.decimal
         self.aliases = {f"col{number}": name for number, name in enumerate(self.columns, 1)}
+        for index, name in enumerate(self.columns):  # consistent-trees writes x(17)
+            self.aliases.setdefault(name.removesuffix(f"({index})"), name)
+        self.overhead_bytes = 16 * BLOCK_BYTES
 
     @property
     def rows(self) -> int:
@@ -45,7 +56,10 @@ class DelimitedTable(Table):
             return super().describe()
         builders = {name: self._numbers(False, keep=False) for name in self.columns}
         self._feed(builders)
-        return [replace(self.columns[name], dtype=built.dtype) for name, built in builders.items()]
+        return [
+            replace(self.columns[name], dtype=built.listed_dtype)
+            for name, built in builders.items()
+        ]
 
     def place_of(self, row: int) -> str:
         for _, _, lines in self._blocks([]):
@@ -57,34 +71,74 @@ class DelimitedTable(Table):
     def _numbers(self, is_label: bool, keep: bool = True) -> NumberBuilder:
         return NumberBuilder(self.decimal, self.missing_words, is_label, keep)
 
+    def blocks(
+        self, names: list[str], labels: Collection[str], rows: int
+    ) -> Iterator[dict[str, Array]]:
+        """Each block is typed on its own."""
+        names, count = list(dict.fromkeys(names)), 0
+        with reading(self.origin):
+            for block, spans, lines in self._blocks(names):
+                yield self._build(
+                    names, labels, partial(_add, block, dict(zip(names, spans, strict=True)))
+                )
+                count += len(lines)
+        self._rows = count
+
     def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]:
+        return {
+            name: values[rows] for name, values in self._build(names, labels, self._feed).items()
+        }
+
+    def _build(
+        self, names: list[str], labels: Collection[str], feed: Callable[[Builders], None]
+    ) -> dict[str, Array]:
         declared = self._layout.declared
         plain = [n for n in names if self.columns[n].dtype != "text" and not self.columns[n].shape]
+        plain = [name for name in plain if declared or name not in self.texts]
         numbers = {name: self._numbers(name in labels and not declared) for name in plain}
-        self._feed(numbers)
+        feed(numbers)
         found = {n: numbers.pop(n).finish() for n in plain if numbers[n].dtype != "text"}
-        if texts := {name: TextBuilder() for name in names if name not in found}:
-            self._feed(texts)
-            found |= {name: builder.finish() for name, builder in texts.items()}
-        if declared:
-            with reading(self.origin):
-                found = {name: as_declared(found[name], self.columns[name]) for name in names}
-        return {name: values[rows] for name, values in found.items()}
+        doubtful = [
+            name
+            for name in found
+            if name in self.ids
+            and name in labels
+            and found[name].dtype.kind == "f"
+            and not declared
+        ]
+        bare_null = declared and self._layout.delimiter == ","
+        texts = {
+            name: TextBuilder(f"{self.origin}: column {name!r}", bare_null)
+            for name in names
+            if name not in found or name in doubtful
+        }
+        if texts:
+            feed(texts)
+        for name, builder in texts.items():
+            cells = builder.finish()
+            found[name] = (
+                found[name] if name in found and spells_the_same(found[name], cells) else cells
+            )
+        with reading(self.origin):
+            return (
+                {name: as_declared(found[name], self.columns[name]) for name in names}
+                if declared
+                else found
+            )
 
-    def _feed(self, builders: Mapping[str, NumberBuilder | TextBuilder]) -> None:
-        def add(block: bytes, pair: tuple[NumberBuilder | TextBuilder, Ints]) -> None:
-            pair[0].add(block, pair[1])
-
-        count = 0
+    def _feed(self, builders: Builders) -> None:
+        count, advance = 0, progress("reading", max(self._estimated_rows, 1))
         with reading(self.origin):
             for block, spans, lines in self._blocks(list(builders)):
-                each(functools.partial(add, block), zip(builders.values(), spans, strict=True))
+                _add(block, dict(zip(builders, spans, strict=True)), builders)
+                advance(min(len(lines), max(self._estimated_rows - count, 0)))
                 count += len(lines)
         self._rows = count
 
     def _blocks(self, names: list[str]) -> Iterator[tuple[bytes, Ints, Ints]]:
         """Text, the spans of the named columns' cells in it, and the line of each row."""
-        slots = np.array([names.index(name) if name in names else -1 for name in self.columns])
+        wanted = {name: slot for slot, name in enumerate(names)}
+        slots = np.array([wanted.get(name, -1) for name in self.columns])
         dialect = scan.Dialect(ord(self._layout.delimiter), slots, self._layout.declared)
         most = max(1, _MOST_CELLS // max(len(names), 4))
         cells = scan.Cells(np.empty((len(names), most, 2), np.int64), np.empty(most, np.int64))
@@ -94,7 +148,7 @@ class DelimitedTable(Table):
         with self._source.open() as file:
             file.seek(self._offset)
             more = b"start"
-            while more and len(rest) < _MOST_ROW_BYTES:
+            while more and len(rest) < MOST_LINE_BYTES:
                 more = file.read(BLOCK_BYTES)
                 block = rest + (more or b"\n")
                 # A return at the very end may be half of a line end.
@@ -110,14 +164,15 @@ class DelimitedTable(Table):
         if rest:
             raise InputError(
                 f"{self.origin}, line {state[scan.LINE]}: a quote is opened and never closed, "
-                "or the line never ends. Mend it, or fetch the file again if it was cut off."
+                f"or the line is over {MOST_LINE_BYTES >> 20} MiB long. Mend it, or fetch the "
+                "file again."
             )
         if state[scan.SKIPPED]:
-            self.warnings = [
+            self.warn(
                 f"{self.origin}: {state[scan.SKIPPED]:,} lines among the rows are comments or hold "
                 f"only empty cells (the first is line {state[scan.FIRST_SKIPPED]}). They do not "
                 "count as rows: use --id to match rows to the file."
-            ]
+            )
 
     def _check_width(self, state: Ints) -> None:
         if found := state[scan.WRONG_WIDTH]:
@@ -130,3 +185,7 @@ class DelimitedTable(Table):
                 f"{self.origin}, line {state[scan.LINE]}: {found} fields, where the table has "
                 f"{len(self.columns)} columns. {advice}."
             )
+
+
+def _add(block: bytes, spans: dict[str, Ints], builders: Builders) -> None:
+    each(lambda name: builders[name].add(block, spans[name]), builders)

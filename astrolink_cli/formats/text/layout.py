@@ -23,6 +23,8 @@ class Layout:
 
 def ecsv_layout(lines: list[str], origin: str) -> Layout:
     body = [index for index, line in enumerate(lines) if line.strip() and not line.startswith("#")]
+    if not body:
+        raise InputError(f"{origin} is cut off: it ends in its ECSV header. Fetch it again.")
     text = [line[2:] for line in lines[2 : body[0]] if line.startswith("# ")]
     header = parse_header(text)
     if "datatype" not in header:
@@ -34,6 +36,8 @@ def ecsv_layout(lines: list[str], origin: str) -> Layout:
 def _ecsv_column(entry: dict[str, str]) -> Column:
     name, unit = entry["name"], entry.get("unit", "")
     number = _ECSV_NUMBER.fullmatch(entry.get("subtype") or entry["datatype"])
+    if not number and (texts := re.fullmatch(r"string\[([\d,]+)\]", entry.get("subtype", ""))):
+        return Column(name, "text", unit, tuple(map(int, texts[1].split(","))))
     if not number:
         return Column(name, UNREADABLE if entry.get("subtype") else "text", unit)
     shape = tuple(int(length) for length in (number[2] or "").split(",") if length)

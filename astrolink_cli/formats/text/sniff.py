@@ -5,16 +5,18 @@ import re
 from collections import Counter
 
 from astrolink_cli.errors import InputError
-from astrolink_cli.formats.table import Column, distinct_names
+from astrolink_cli.formats.table import MOST_COLUMNS, Column, distinct_names
 from astrolink_cli.formats.text.layout import WHITESPACE, Layout
-from astrolink_cli.formats.words import is_missing, looks_numeric, respell
+from astrolink_cli.formats.words import is_missing, is_sexagesimal, looks_numeric, respell
 
 Rows = dict[int, list[str]]  # cells by line
 
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # a tie goes to the earlier
 _COMMENT = re.compile(r"\s*#(?![A-Z]+/[A0]|[A-Z]{3,}[!?][\t;|,])")
+_CELL = re.compile(r'"[^"]*"|[^\s,;|"]+')
 _RULE = re.compile(r"[-=\s|;,+]*[-=]{3}[-=\s|;,+]*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_PROSE = {"the", "of", "in", "on", "by", "for", "from", "with", "and", "are", "is", "to", "at"}
 _UNIT = re.compile(
     r"\[.*\]|\(.*\)|-+|\"?[hd]:m:s\"?|(([kMG]?(pc|yr)|[mu]?as|deg|rad|arc(sec|min)|mag|dex|[kc]?m|s"
     r"|K|d|m?Jy|Msun|solMass|pix|[\u00b0%])[-\d^*]*[/. ]?)+"
@@ -23,12 +25,20 @@ _UNIT = re.compile(
 
 def sniff(lines: list[str], origin: str) -> Layout:
     body = {i: line for i, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)}
+    if any(
+        len(line) > MOST_COLUMNS and len(_CELL.findall(line, 0, 1 << 22)) > MOST_COLUMNS
+        for line in body.values()
+    ):
+        raise InputError(
+            f"{origin} has over {MOST_COLUMNS:,} columns. Save it with a line for each row."
+        )
     trials = {delimiter: _split_all(body, delimiter) for delimiter in _DELIMITERS}
     delimiter = max(trials, key=lambda choice: _merit(trials[choice], choice))
     rows = trials[delimiter]
     if not rows:
         raise InputError(f"{origin} is empty: it holds no rows. Write it again.")
     width = _usual_width(rows)
+    rows = _mended(rows, width, lines)
     headings, first_line = _headings(rows, width, lines)
     data = [cells for line, cells in rows.items() if line >= first_line]
     above = lines[: min((line for line in rows if line >= first_line), default=len(lines))]
@@ -41,6 +51,7 @@ def sniff(lines: list[str], origin: str) -> Layout:
     names, units = headings[-2:] if has_units else (headings[-1], [])
     units = [unit.strip('[]"').strip("-") for unit in units] + [""] * len(names)
     columns = tuple(map(Column, distinct_names(names), [""] * len(names), units))
+    first_line = max(first_line, len(above)) if data else first_line
     return Layout(delimiter, columns, first_line, _decimal_mark(data, delimiter), hint=hint)
 
 
@@ -74,6 +85,22 @@ def _merit(rows: Rows, delimiter: str) -> tuple[bool, int, bool]:
     return numeric > 0, numeric * len(fitting) // len(fitting[-30:]), width > 1
 
 
+def _mended(rows: Rows, width: int, lines: list[str]) -> Rows:
+    """Some programs put a count above the rows. R leaves the column of row names unnamed."""
+    (line, first), *rest = rows.items()
+    if width > 2 and rest and len(first) == 1 and first[0].isdigit():
+        return dict(rest)
+    if rest and len(first) == width - 1 and not any(map(_is_value, first)):
+        is_count = all(cells[0] == str(number) for number, (_, cells) in enumerate(rest, 1))
+        if is_count or all(lines[index].startswith('"') for index in rows):
+            return rows | {line: ["", *first]}
+    return rows
+
+
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or is_sexagesimal(cell)
+
+
 def _headings(rows: Rows, width: int, lines: list[str]) -> tuple[list[list[str]], int]:
     """The rows of names or units above the data, and the line at which the data may begin."""
     full = [cells for cells in rows.values() if len(cells) == width]
@@ -86,8 +113,15 @@ def _headings(rows: Rows, width: int, lines: list[str]) -> tuple[list[list[str]]
         # A delimiter at the end of each row, or of the header alone, makes no column.
         fits = len(cells) >= min(used, width) and not any(cells[width:])
         judged = [cells[i] for i in numeric if i < len(cells)] if fits else cells
-        numbers = sum(map(looks_numeric, judged))
-        words = sum(not is_missing(cell) and not looks_numeric(cell) for cell in judged)
+        numbers = sum(map(_is_value, judged))
+        words = sum(not is_missing(cell) and not _is_value(cell) for cell in judged)
+        if (
+            fits
+            and numbers >= words
+            and _is_value(cells[0])
+            and "." in "".join(filter(_is_value, judged))
+        ):
+            break  # a row with a stray word in it, and not names
         if headings and _RULE.fullmatch(lines[line]):
             if any(len(cell) > 3 or "=" in cell for cell in cells) or len(headings) > 1:
                 return headings, line + 1
@@ -108,7 +142,7 @@ def _headings(rows: Rows, width: int, lines: list[str]) -> tuple[list[list[str]]
 
 def _mostly_numbers(cells: list[str]) -> bool:
     present = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(looks_numeric, present)) > len(present)
+    return 2 * sum(map(_is_value, present)) > len(present)
 
 
 def _counts_up(cells: list[str], later: list[list[str]]) -> bool:
@@ -133,8 +167,14 @@ def _commented_headings(above: list[str], delimiter: str, width: int) -> list[li
             cells for cells in rows if len(cells) == width and not all(map(looks_numeric, cells))
         ]
         if fitting:
-            return fitting
+            return [cells for cells in fitting if not _is_prose(cells)] or fitting
     return []
+
+
+def _is_prose(cells: list[str]) -> bool:
+    return any(
+        cell in _PROSE or "=" in cell or cell.endswith(":") or looks_numeric(cell) for cell in cells
+    )
 
 
 def _why_nameless(above: list[str], delimiter: str, width: int) -> str:

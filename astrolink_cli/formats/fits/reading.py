@@ -1,9 +1,10 @@
 """FITS tables. Astropy reads the headers; rows stream past, and we keep only what is asked."""
 
+import math
+import re
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,6 @@ from astropy.io import fits
 
 from astrolink_cli.arrays import Array
 from astrolink_cli.errors import InputError
-from astrolink_cli.formats.astropy_table import to_astropy
-from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.source import Source, reading
 from astrolink_cli.formats.table import (
     UNREADABLE,
@@ -24,6 +23,7 @@ from astrolink_cli.formats.table import (
 )
 
 _BLOCK_BYTES = 1 << 22
+_SPEC_KEYS = ("TFORM", "TUNIT", "TNULL", "TSCAL", "TZERO")
 
 
 def read(source: Source, wanted: str | None) -> list[Table]:
@@ -54,19 +54,34 @@ class FitsTable(Table):
         header = hdu.header
         if header.get("ZTABLE"):
             raise InputError(f"{source.path} is a tile-compressed table. Unpack it with funpack.")
-        names = distinct_names([header.get(f"TTYPE{i + 1}") for i in range(header["TFIELDS"])])
-        for number, distinct in enumerate(names, 1):
-            header[f"TTYPE{number}"] = distinct
         self._source, self._offset = source, hdu.fileinfo()["datLoc"]
         self._row_bytes, self._ascii = header["NAXIS1"], isinstance(hdu, fits.TableHDU)
-        self._specs = dict(zip(names, hdu.columns, strict=True))
-        stored = hdu.columns.dtype.newbyteorder(">")
-        self._fields = {
-            key: (np.dtype(f"S{spec.format.width}"), spec.start - 1)
+        numbers = range(1, header["TFIELDS"] + 1)
+        extended = _extended_cards(header)
+        given = [header.get(f"TTYPE{n}") for n in numbers[: -1 if extended else None]]
+        names = distinct_names(given + [cards.get("TTYPE") for cards in extended])
+        for number in numbers:
+            header[f"TTYPE{number}"] = names[number - 1]
+        specs, stored = list(hdu.columns), hdu.columns.dtype.newbyteorder(">")
+        places = [
+            (np.dtype(f"S{spec.format.width}"), spec.start - 1)
             if self._ascii
-            else stored.fields[key]
-            for key, spec in self._specs.items()
-        }
+            else stored.fields[spec.name]
+            for spec in specs
+        ]
+        if extended:
+            del specs[-1]
+            offset = places.pop()[1]
+            for cards in extended:
+                specs.append(
+                    fits.Column("x", *(cards.get(key) for key in _SPEC_KEYS), dim=cards.get("TDIM"))
+                )
+                places.append((fits.ColDefs(specs[-1:]).dtype.newbyteorder(">")[0], offset))
+                offset += places[-1][0].itemsize
+        self._specs, self._fields = (
+            dict(zip(names, specs, strict=True)),
+            dict(zip(names, places, strict=True)),
+        )
         # Colfits, and IDL's habit: a single row, in which each cell is a whole column.
         lengths = {dtype.shape[:1] for dtype, _ in self._fields.values()}
         self._by_column = header["NAXIS2"] == 1 and len(lengths) == 1 and lengths != {()}
@@ -113,7 +128,10 @@ class FitsTable(Table):
         """Apply the column's nulls, scale and zero."""
         spec = self._specs[name]
         if spec.format.format == "A":
-            return raw
+            return _up_to_nul(raw)
+        if spec.format.format == "X":
+            bits = np.unpackbits(raw.reshape(len(raw), math.prod(raw.shape[1:])), axis=1)
+            return bits[:, : spec.format.repeat].astype(bool)
         if spec.format.format == "L":
             return with_nulls(raw == ord("T"), raw == 0)
         if self._ascii:
@@ -124,9 +142,43 @@ class FitsTable(Table):
                 if raw.dtype.isnative
                 else raw.byteswap(inplace=True).view(raw.dtype.newbyteorder())
             )
-            has_null = values.dtype.kind in "iu" and isinstance(spec.null, int)
-            null = values == spec.null if has_null else np.array(False)
+            null = self._nulls(name, values)
         return with_nulls(_rescale(values, spec.bscale or 1, spec.bzero or 0), null)
+
+    def _nulls(self, name: str, stored: Array) -> Array:
+        """TNULL is the value as stored. Some programs write the value after TZERO instead."""
+        spec = self._specs[name]
+        if stored.dtype.kind not in "iu" or not isinstance(spec.null, int):
+            return np.array(False)
+        limits, shifted = np.iinfo(stored.dtype), spec.null - int(spec.bzero or 0)
+        null = stored == (spec.null if limits.min <= spec.null <= limits.max else shifted)
+        if not null.any() and (count := int((stored == shifted).sum())):
+            self.warn(
+                f"{self.origin}: {count:,} rows have {name} = {spec.null}, its TNULL. By the "
+                "standard "
+                "they are data, but astropy writes nulls so. If they are, add "
+                f"--missing={spec.null}."
+            )
+        return null
+
+
+def _extended_cards(header: Any) -> list[dict[str, Any]]:
+    """TOPCAT packs the columns from the 999th on into that one, and describes them apart."""
+    first, last = header.get("XT_ICOL"), header.get("XT_NCOL", 0)
+    if first != header["TFIELDS"]:
+        return []
+    cards: dict[int, dict[str, Any]] = defaultdict(dict)
+    for key, value in header.items():
+        if match := re.fullmatch(r"XT (T[A-Z]+)(\d+)", key):
+            cards[int(match[2])][match[1]] = value
+    return [cards[number] for number in range(first, min(last, first + len(cards)) + 1)]
+
+
+def _up_to_nul(raw: Array) -> Array:
+    """What follows a NUL is left over from the writer's buffer."""
+    codes = raw.view(np.uint8).reshape(raw.size, raw.itemsize)
+    codes[np.maximum.accumulate(codes == 0, axis=1)] = 0
+    return raw
 
 
 def _parse_cells(raw: Array, spec: Any) -> tuple[Array, Array]:
@@ -135,7 +187,17 @@ def _parse_cells(raw: Array, spec: Any) -> tuple[Array, Array]:
     cells = np.where(null, b"0", cells)
     if spec.format.format == "I":
         return cells.astype(np.int64), null
-    return np.array([float(cell.upper().replace(b"D", b"E")) for cell in cells.tolist()]), null
+    return np.array(
+        [_fortran_real(cell, spec.format.precision or 0) for cell in cells.tolist()]
+    ), null
+
+
+def _fortran_real(cell: bytes, decimals: int) -> float:
+    """With no point, the last `decimals` digits are the fraction. An exponent needs no letter."""
+    match = re.fullmatch(rb"([+-]?[\d.]+)(?:[ED]|(?=[+-]))?([+-]?\d+)?", cell.upper())
+    if not match:
+        return float(cell)
+    return float(b"%se%d" % (match[1], int(match[2] or 0) - decimals * (b"." not in match[1])))
 
 
 def _rescale(values: Array, scale: float, zero: float) -> Array:
@@ -149,25 +211,3 @@ def _rescale(values: Array, scale: float, zero: float) -> Array:
     if scale == 1 and values.dtype.kind in "iu" and float(zero).is_integer() and abs(zero) < 2**62:
         return values.astype(np.int64) + int(zero)
     return values.astype(np.float64) * scale + zero
-
-
-def write(sheet: Sheet, path: Path) -> None:
-    encoded = {
-        name: np.char.encode(np.ma.filled(values, ""), "ascii", "backslashreplace")
-        for name, values in sheet.columns.items()
-        if values.dtype.kind == "U"
-    }
-    table = to_astropy(Sheet(sheet.columns | encoded), _header_text)
-    hdu = fits.table_to_hdu(table, character_as_bytes=True)
-    for column, name in zip(hdu.columns, sheet.columns, strict=True):
-        if unit := sheet.units.get(name):  # as given: astropy would drop one that it does not know
-            column.unit = _header_text(unit)
-        if column.bzero and column.null is not None:  # TNULL is the value as stored
-            column.null -= column.bzero
-    hdu.writeto(path)
-
-
-def _header_text(text: str) -> str:
-    """FITS headers hold printable ASCII, 68 characters a value."""
-    escaped = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in text)
-    return escaped if len(escaped) <= 66 else f"{escaped[:50]}...{escaped[-12:]}"

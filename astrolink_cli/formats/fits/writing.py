@@ -1,0 +1,51 @@
+"""Write a FITS table that `fitsverify` accepts."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from astrolink_cli.errors import OutputError
+from astrolink_cli.formats.astropy_table import to_astropy
+from astrolink_cli.formats.sheet import Sheet, escaped
+from astrolink_cli.formats.table import distinct_names
+from astrolink_cli.runtime.journal import log
+
+_MOST_COLUMNS = 999
+_NOT_PRINTABLE = re.compile("[^ -~]")
+
+
+def write(sheet: Sheet, path: Path) -> None:
+    if len(sheet.columns) > _MOST_COLUMNS:
+        raise OutputError(
+            f"a FITS table holds at most {_MOST_COLUMNS} columns, and this has "
+            f"{len(sheet.columns):,}. "
+            "Write .parquet, .h5, .vot or .csv instead."
+        )
+    sheet = sheet.with_text(
+        _NOT_PRINTABLE, escaped, "FITS holds only printable ASCII, so other characters are escaped"
+    )
+    stored, names = Sheet(), distinct_names([_header_text(name) for name in sheet.columns])
+    for name, (given, values) in zip(names, sheet.columns.items(), strict=True):
+        if name != given:
+            log.warning("FITS cannot hold the name %r, so that column is called %r.", given, name)
+        values = values.astype(np.int16) if values.dtype == np.int8 else values  # or it is logical
+        stored.add(
+            name, np.ma.filled(values, "").astype(bytes) if values.dtype.kind == "U" else values
+        )
+    hdu = fits.table_to_hdu(to_astropy(stored, marks_nulls=True), character_as_bytes=True)
+    for column, name in zip(hdu.columns, sheet.columns, strict=True):
+        if unit := sheet.units.get(name):  # as given: astropy would drop one that it does not know
+            column.unit = _header_text(unit)
+        if column.bzero and column.null is not None:  # TNULL is the value as stored
+            column.null = int(column.null) - int(column.bzero)
+    hdu.writeto(path)
+
+
+def _header_text(text: str) -> str:
+    """FITS headers hold printable ASCII, 68 characters a value, of which a quote takes two."""
+    text = _NOT_PRINTABLE.sub(escaped, text).strip() or "_"
+    if len(text) + text.count("'") <= 66:
+        return text
+    return f"{text[:50]}...{text[-12:]}".replace("'", "_")

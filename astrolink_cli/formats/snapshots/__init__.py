@@ -1,0 +1,1 @@
+"""Particles of several types, in one file or many."""

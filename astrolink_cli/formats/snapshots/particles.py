@@ -1,0 +1,165 @@
+"""What all kinds of snapshot share: a table for each choice of particle types."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Array
+from astrolink_cli.errors import InputError, listing
+from astrolink_cli.formats.source import Source
+from astrolink_cli.formats.table import Column, Table, join_rows
+
+TYPE, IDS, MASSES, COORDINATES = "PartType", "ParticleIDs", "Masses", "Coordinates"
+_CRITICAL_DENSITY = 1.87834e-29  # g/cm^3, times h^2, which the units of Gadget cancel
+_TYPE_NAME = re.compile(r"/?(?:PartType)?(\d+)/?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The particles of one type in one file. What the header gives is one value for them all."""
+
+    table: Table
+    constants: dict[str, Any]
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        constant = {name: Column.of(name, value.dtype) for name, value in self.constants.items()}
+        return self.table.columns | constant
+
+
+class SnapshotTable(Table):
+    """Rows go type by type, and within a type file by file."""
+
+    def __init__(
+        self, source: Source, kinds: list[int], pieces: dict[int, list[Piece]], box: Array
+    ) -> None:
+        self._pieces = [piece for kind in kinds for piece in pieces[kind]]
+        each = [piece.columns for piece in self._pieces]
+        shared = [
+            column for name, column in each[0].items() if all(name in other for other in each)
+        ]
+        rows = sum(piece.table.rows for piece in self._pieces)
+        super().__init__(str(source.path), ",".join(f"{TYPE}{k}" for k in kinds), rows, shared)
+        self.box = box if box.min() > 0 else None
+        self.identity = {"type": TYPE} | ({"id": IDS} if IDS in self.columns else {})
+        if len(kinds) > 1:
+            self.hint = "Only columns that all the chosen particle types have can be used."
+
+    def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]:
+        start, stop, _ = rows.indices(self.rows)
+        parts = []
+        for piece in self._pieces:
+            first, end = (min(max(edge, 0), piece.table.rows) for edge in (start, stop))
+            stored = [name for name in names if name not in piece.constants]
+            found = piece.table.read(stored, slice(first, end))
+            for name in set(names) - set(stored):
+                found[name] = np.full(end - first, piece.constants[name])
+            parts.append(found)
+            start, stop = start - piece.table.rows, stop - piece.table.rows
+        return {name: join_rows([part.pop(name) for part in parts]) for name in names}
+
+
+def numbered_parts(source: Source, count: int) -> list[Source]:
+    if count <= 1:
+        return [source]
+    named = re.fullmatch(r"(.*\.)(\d+)((?:\.\D\w*)*)", source.path.name)
+    if not named or int(named[2]) >= count:
+        raise InputError(
+            f"{source.path} is one of {count} parts of a snapshot, but is not named like "
+            "snap.0 or snap.0.hdf5, so the others cannot be found. Restore the names."
+        )
+    paths = [source.path.with_name(f"{named[1]}{index}{named[3]}") for index in range(count)]
+    if absent := [path.name for path in paths if not path.exists()]:
+        raise InputError(
+            f"{source.path} is one of {count} parts of a snapshot, and these are missing: "
+            f"{listing(absent)}. Put every part in one folder."
+        )
+    return [source if path == source.path else Source(path) for path in paths]
+
+
+def _chosen_types(source: Source, wanted: str, present: Collection[int]) -> list[int]:
+    kinds = []
+    for word in wanted.split(","):
+        match = _TYPE_NAME.fullmatch(word.strip())
+        if not match or int(match[1]) not in present:
+            names = listing(f"{TYPE}{kind}" for kind in sorted(present))
+            raise InputError(f"{source.path} has no {word!r}. Give --table some of: {names}.")
+        kinds.append(int(match[1]))
+    return list(dict.fromkeys(kinds))
+
+
+def _check_total(source: Source, header: dict[str, Array], kind: int, found: int) -> None:
+    totals, high_words = header.get("NumPart_Total", ()), header.get("NumPart_Total_HighWord", ())
+    if kind < len(totals):
+        promised = int(totals[kind]) | (
+            int(high_words[kind]) << 32 if kind < len(high_words) else 0
+        )
+        if promised and promised != found:
+            raise InputError(
+                f"{source.path}: the header promises {promised:,} particles of {TYPE}{kind}, but "
+                f"{found:,} were found. Fetch the whole snapshot, or correct NumPart_Total."
+            )
+
+
+def particle_tables(
+    source: Source,
+    parts: list[Source],
+    pieces: dict[int, list[Piece]],
+    header: dict[str, Any],
+    wanted: str | None,
+) -> list[Table]:
+    """`header` has the names of Gadget's HDF5 files."""
+    kinds = sorted(pieces) if wanted is None else _chosen_types(source, wanted, pieces)
+    for kind in kinds:
+        _check_total(source, header, kind, sum(piece.table.rows for piece in pieces[kind]))
+    box = np.ravel(header.get("BoxSize", 0.0)).astype(float)
+    selections = [[kind] for kind in kinds] if wanted is None else [kinds]
+    tables: list[Table] = [SnapshotTable(source, chosen, pieces, box) for chosen in selections]
+    for table, chosen in zip(tables, selections, strict=True):
+        table.files = [part.path for part in parts]
+        if 1 in chosen and table.box is not None and pieces.keys() & {2, 3}:
+            table.separation = _zoom_separation(
+                pieces, header, float(np.prod(np.broadcast_to(box, 3)))
+            )
+    return tables
+
+
+def _zoom_separation(
+    pieces: dict[int, list[Piece]], header: dict[str, Any], volume: float
+) -> float | None:
+    """(m / mean density) ** (1/3). A zoom's finest particles fill only a part of its box."""
+
+    def fact(name: str) -> float:
+        return float(np.ravel(header.get(name, 0.0))[0])
+
+    first = pieces[1][0]
+    if not (fact("Omega0") and MASSES in first.columns):
+        return None
+    mass = float(first.constants.get(MASSES) or first.table.read([MASSES], slice(0, 1))[MASSES][0])
+    if (
+        fact("UnitLength_in_cm")
+        and fact("UnitMass_in_g")
+        and "SWIFT" not in str(header.get("Code"))
+    ):
+        critical = _CRITICAL_DENSITY * fact("UnitLength_in_cm") ** 3 / fact("UnitMass_in_g")
+        density = critical * (fact("Omega0") - fact("OmegaBaryon") * (0 in pieces))
+    else:  # the units are not stated, so weigh the box
+        dark = [
+            piece for kind in (1, 2, 3) for piece in pieces.get(kind, ()) if MASSES in piece.columns
+        ]
+        density = sum(map(_total_mass, dark)) / volume
+    filled = (
+        mass / density * sum(piece.table.rows for piece in pieces[1]) if density > 0 else volume
+    )
+    return float(np.cbrt(mass / density)) if 0 < filled < volume / 2 else None
+
+
+def _total_mass(piece: Piece) -> float:
+    if MASSES in piece.constants:
+        return float(piece.constants[MASSES]) * piece.table.rows
+    return sum(
+        float(own[MASSES].sum(dtype=float)) for own in piece.table.blocks([MASSES], (), 1 << 22)
+    )
