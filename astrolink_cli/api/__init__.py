@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from astrolink_cli.api.functions import find_clusters, load
+from astrolink_cli.api.functions import find_clusters, load, match
 from astrolink_cli.api.result import Result
 
-__all__ = ["Result", "find_clusters", "load"]
+__all__ = ["Result", "find_clusters", "load", "match"]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from astrolink_cli.api.functions import find_clusters
 from astrolink_cli.api.result import Result
@@ -52,11 +52,17 @@ class AstroLink(ClusterMixin, BaseEstimator):
             settings.setdefault("k_den", len(X))
         self.result_ = find_clusters(X, **settings)
         labels = self.result_.labels
-        used = np.bincount(np.maximum(labels, 0), minlength=1) > 0
+        used = np.bincount(np.maximum(labels, 0), minlength=len(self.result_.clusters)) > 0
         used[0] = False
-        self.labels_ = (np.cumsum(used) - 1)[np.maximum(labels, 0)]
+        self._numbers = np.where(used, np.cumsum(used) - 1, -1)
+        self.labels_ = self._numbers[np.maximum(labels, 0)]
         self.probabilities_ = np.where(labels > 0, self.result_.membership, 0.0)
         return self
+
+    def predict(self, X: Any) -> Ints:
+        """Labels, as in `labels_`, for new rows."""
+        check_is_fitted(self, "result_")
+        return self._numbers[np.maximum(self.result_.predict(self._checked(X, reset=False)), 0)]
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Ints:
         return self.fit(X, y, sample_weight).labels_
@@ -76,6 +82,8 @@ class AstroLink(ClusterMixin, BaseEstimator):
         if hasattr(X, "iloc") and self._is_unnamed(X):
             X = X.to_numpy()
         if hasattr(X, "columns") and not hasattr(X, "colnames"):
+            if not reset:
+                return X
             self.n_features_in_ = len(X.columns)
             if all(isinstance(name, str) for name in X.columns):
                 self.feature_names_in_ = np.array(X.columns, object)
@@ -87,9 +95,9 @@ class AstroLink(ClusterMixin, BaseEstimator):
             return X
         try:
             X = np.asarray(X)
-            if X.ndim == 1:
+            if X.ndim == 1 and (reset or len(self.result_.rows.features) == 1):
                 return X
-            rules = {"ensure_all_finite": False, "ensure_min_samples": _FEWEST_ROWS}
+            rules = {"ensure_all_finite": False, "ensure_min_samples": _FEWEST_ROWS if reset else 1}
             return validate_data(self, X, reset=reset, **rules)
         except ValueError as error:
             raise InputError(str(error)) from error

@@ -1,6 +1,7 @@
 """Cluster data that is in memory, or open a result file."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from astrolink_cli import pipeline
 from astrolink_cli.api.result import Result
+from astrolink_cli.arrays import Array, as_records
 from astrolink_cli.errors import SettingsError
+from astrolink_cli.evaluation.tracking import Snapshot, follow
 from astrolink_cli.formats.in_memory import table_of
 from astrolink_cli.runtime.threads import using_threads
 from astrolink_cli.settings import Settings
@@ -32,3 +35,17 @@ def load(path: str | os.PathLike[str]) -> Result:
     from astrolink_cli.results.reader import read_result
 
     return Result.of(read_result(Path(path)))
+
+
+def match(results: Iterable[Result | str | os.PathLike[str]]) -> Array:
+    """Follow clusters through results or their files, by id: the table of `astrolink match`."""
+    from astrolink_cli.results.reader import read_labels
+
+    return as_records(
+        follow(
+            Snapshot(f"result {number}", own.rows.carried.get("id"), own.labels, own.clusters)
+            if isinstance(own, Result)
+            else Snapshot(str(own), *read_labels(Path(own)))
+            for number, own in enumerate(results)
+        )
+    )

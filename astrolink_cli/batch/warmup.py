@@ -14,6 +14,7 @@ from astrolink_cli.evaluation.sky_field import mock_field
 from astrolink_cli.formats.catalogue import open_table
 from astrolink_cli.formats.table import MemoryTable
 from astrolink_cli.kernels.folders import writable_folder
+from astrolink_cli.membership.predicting import Predictor
 from astrolink_cli.neighbours.approximate import refine
 from astrolink_cli.neighbours.boundary import balls_touching, points_within
 from astrolink_cli.neighbours.tree import build_tree
@@ -43,7 +44,7 @@ def fill_cache() -> Path:
             np.savetxt(path, rows, "%.6f", ",", header="x,y,z,copy", comments="")
             for first, second, third in itertools.product(*_VARIANTS):
                 settings = Settings().updated({"features": "x,y,z", **first, **second, **third})
-                pipeline.run(open_table(path), settings)
+                Predictor(pipeline.run(open_table(path), settings))(points.T)
             field = mock_field(1500)
             for columns in (field, {k: v for k, v in field.items() if "error" not in k}):
                 pipeline.run(MemoryTable("", "", columns, {}), Settings().updated(_SKY))

@@ -5,6 +5,7 @@ import click
 from astrolink_cli.cli import options
 from astrolink_cli.errors import SettingsError
 from astrolink_cli.runtime.output import check_output
+from astrolink_cli.settings import parsing
 
 
 @click.command(
@@ -24,6 +25,9 @@ from astrolink_cli.runtime.output import check_output
     multiple=True,
     help="Add the columns of the catalogue, whose other parts may follow.",
 )
+@click.option(
+    "--columns", "-f", metavar="LIST", help="With --join: add derived columns or expressions."
+)
 @options.table
 @options.overwrite
 @options.logged
@@ -34,6 +38,7 @@ def export(
     clusters: bool,
     cluster: str | None,
     join: tuple[Path, ...],
+    columns: str | None,
     table: str | None,
     overwrite: bool,
 ) -> None:
@@ -46,6 +51,8 @@ def export(
     if more and len(join) != 1:
         raise SettingsError(f"{more[0]} was not expected. Parts of a catalogue follow one --join.")
     join += more
+    if columns and not join:
+        raise SettingsError("--columns are worked out from the catalogue. Name it with --join.")
     if clusters and join:
         raise SettingsError("--join adds columns to rows, not to --clusters. Give one of the two.")
     writer_for(output)
@@ -55,6 +62,10 @@ def export(
         sheet = tables.of_clusters(found.clusters, found.rows.features, cluster)
     else:
         sheet = tables.of_rows(found, cluster)
-        sheet = join_catalogue(sheet, found, join, table) if join else sheet
+        sheet = (
+            join_catalogue(sheet, found, join, table, parsing.names(columns or []))
+            if join
+            else sheet
+        )
     write_sheet(sheet, output, overwrite)
     options.say(f"{sheet.rows:,} {'clusters' if clusters else 'rows'}: {output}")

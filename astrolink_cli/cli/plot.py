@@ -20,10 +20,10 @@ from astrolink_cli.settings import parsing
 @click.argument("result", type=options.PATH)
 @options.output("The figure: .png, .pdf or .svg; or .html for an interactive report.")
 @click.option("--kind", type=click.Choice(KINDS), default="overview", show_default=True)
-@click.option("-f", "--features", metavar="LIST", help="The features to draw. Default: the first.")
+@click.option("-f", "--features", metavar="LIST", help="Features, columns or expressions to draw.")
 @click.option("--cluster", metavar="ID", help="For --kind cluster: draw only this one.")
 @click.option(
-    "--catalogue", "--join", type=options.PATH, help="For photometry. Default: the run's."
+    "--catalogue", "--join", type=options.PATH, help="For other columns. Default: the run's."
 )
 @click.option("--magnitude", metavar="COLUMN", help="Default: Gaia's G.")
 @click.option("--colour", "--color", metavar="COLUMN", help="Default: Gaia's BP - RP.")
@@ -42,7 +42,7 @@ def plot(
     **bands: str | None,
 ) -> None:
     """Draw a result, or write it as one HTML page."""
-    from astrolink_cli.figures.views import Photometry, find_catalogue
+    from astrolink_cli.figures.views import Photometry, find_catalogue, with_features
     from astrolink_cli.results.reader import read_result
 
     is_report = output.suffix.lower() == ".html"
@@ -54,8 +54,8 @@ def plot(
         raise SettingsError(
             "a report holds every view. Leave out --kind, --cluster and --features."
         )
-    if kind != "cluster" and not is_report and (cluster or catalogue or any(bands.values())):
-        raise SettingsError("--cluster, --catalogue and the bands need --kind cluster. Add it.")
+    if kind != "cluster" and not is_report and (cluster or any(bands.values())):
+        raise SettingsError("--cluster, --magnitude and --colour need --kind cluster. Add it.")
     check_output(output, overwrite, [result, catalogue])
     if not is_report:
         import_extra("matplotlib", "plot", "drawing a figure")
@@ -71,5 +71,8 @@ def plot(
         write_cluster_pages(found, photometry, cluster, output, overwrite)
     else:
         names = parsing.names(features) if features and features.strip() else ()
+        found, names = with_features(
+            found, names, lambda: find_catalogue(found, result, catalogue, table)
+        )
         write_figure(found, kind, names, output, overwrite)
     options.say(str(output))

@@ -25,6 +25,7 @@ from astrolink_cli.distributed.parts import Columns, Parts
 from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.errors import InputError, SettingsError
 from astrolink_cli.features.limits import check_rows
+from astrolink_cli.features.loading import record_frames
 from astrolink_cli.features.noise import picked_noise
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.features.selection import review
@@ -68,6 +69,7 @@ def run(client: Any, table: Table, settings: Settings) -> Record:
         parts = Parts(workers, table, settings)
         journal.warn(*table.warnings)
         journal.warn(*review(table.origin, parts.features, Columns(parts), parts.gaps, table.rows))
+        record_frames(table, journal)
         check_rows(table.origin, parts.kept, table.rows, settings.k_den)
     with journal.stage("scaling"):
         scaling = fit_blocks(

@@ -1,6 +1,11 @@
 """Set a catalogue's own columns beside a result's labels."""
 
+from collections.abc import Sequence
+
 from astrolink_cli.arrays import Array
+from astrolink_cli.features.derived.names import DERIVED
+from astrolink_cli.features.extra_columns import extra_columns
+from astrolink_cli.features.request import Request
 from astrolink_cli.formats.catalogue import Paths, Reading, open_again
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.table import RaggedColumnError, Table
@@ -9,7 +14,9 @@ from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.journal import Journal, log
 
 
-def join_catalogue(labelled: Sheet, result: Record, path: Paths, wanted: str | None) -> Sheet:
+def join_catalogue(
+    labelled: Sheet, result: Record, path: Paths, wanted: str | None, more: Sequence[str] = ()
+) -> Sheet:
     """The catalogue keeps its names. One of ours that clashes gets the prefix `astrolink_`."""
     table = open_again(path, wanted, result.settings.pick(Reading))
     check_count(result, table)
@@ -19,8 +26,15 @@ def join_catalogue(labelled: Sheet, result: Record, path: Paths, wanted: str | N
     names = [name for name in table.columns if name in columns]
     for name in names:
         sheet.add(name, columns.pop(name)[labelled.columns["row"]], table.columns[name].unit)
+    derived = [
+        own.name for own in result.rows.features if own.name in DERIVED and not table.find(own.name)
+    ]
+    for texts in filter(None, (derived, more)):
+        extra = extra_columns(table, texts, result.settings.pick(Request))
+        for name in [name for name in extra.columns if name not in sheet.columns]:
+            sheet.add(name, extra.columns[name][labelled.columns["row"]], extra.units[name])
     Journal().warn(*(warning for warning in table.warnings if warning not in result.warnings))
-    taken = {name.lower() for name in names}  # FITS does not tell case apart
+    taken = {name.lower() for name in sheet.columns}  # FITS does not tell case apart
     for name, values in labelled.columns.items():
         if name not in result.rows.carried:
             while name.lower() in taken:

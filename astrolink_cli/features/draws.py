@@ -8,8 +8,9 @@ from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.errors import InputError, listing
 from astrolink_cli.features import angles
 from astrolink_cli.features.error_columns import ErrorColumns
+from astrolink_cli.features.expression import Expression
 from astrolink_cli.features.expression_units import inherited_unit
-from astrolink_cli.features.expressions import Expression, single
+from astrolink_cli.features.expressions import single
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.features.recipe import Recipe, compute
 from astrolink_cli.formats.table import Table

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from astrolink_cli.errors import InputError, SettingsError, listing
-from astrolink_cli.features.expressions import Expression, parse_features, single
+from astrolink_cli.features.expression import Expression
+from astrolink_cli.features.expressions import parse_features, single
 from astrolink_cli.features.recipe import Recipe
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.words import respell
@@ -72,7 +73,11 @@ def find_error_columns(
         table.warn(
             f"no error column was found for {listing(exact)}, so those positions count as exact."
         )
-    on_sky = on_sphere if for_motions else ()
+    on_sky = (
+        {*on_sphere, *(name for name in inputs if name.lower() in _POSITIONS)}
+        if for_motions
+        else ()
+    )
     wanted = [name for name in inputs if named.get(name) and name not in on_sky]
     measured = [Measured(inputs[name], named[name]) for name in wanted]
     return ErrorColumns(measured, _correlations(table, measured) if automatic else {})

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from astrolink_cli.features.expressions import Expression
+from astrolink_cli.features.expression import Expression
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.units import conversion, plain_unit
@@ -38,4 +38,8 @@ def inherited_unit(
 
 
 def sky_unit(expression: Expression, table: Table) -> str:
-    return expression.unit if expression.column else inherited_unit(expression, table, {}, "deg")
+    return (
+        expression.unit
+        if expression.column or expression.unit
+        else inherited_unit(expression, table, {}, "deg")
+    )

@@ -9,14 +9,15 @@ import keyword
 import operator
 import re
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from astrolink_cli.arrays import Array
-from astrolink_cli.errors import InputError, SettingsError, suggest
+from astrolink_cli.errors import InputError, SettingsError, listing, suggest
+from astrolink_cli.features.derived.astrometry import Astrometry
+from astrolink_cli.features.derived.names import DERIVED, FAMILIES, VECTORS
+from astrolink_cli.features.expression import Expression, Step, of_column
 from astrolink_cli.features.operations import (
     ARITHMETIC,
     COMPARISONS,
@@ -33,45 +34,26 @@ from astrolink_cli.formats.table import Table
 MOST_CHARACTERS = 2000
 MOST_DEPTH = 100
 
-Columns = Mapping[str, Array]
-Step = Callable[[Columns], Any]
-
 _QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""
-
-
-@dataclass(frozen=True)
-class Expression:
-    text: str
-    numbers: frozenset[str]  # columns that must be numeric
-    texts: frozenset[str]  # columns that are compared with text
-    unit: str
-    is_test: bool
-    step: Step
-    column: str | None = None  # set if the expression is a column, or one component of it
-
-    def __call__(self, columns: Columns) -> Any:
-        with np.errstate(all="ignore"):
-            return self.step(columns)
-
-
-def of_column(table: Table, name: str, index: int | None = None) -> Expression:
-    def step(columns: Columns) -> Array:
-        values = columns[name]
-        return values if index is None else values.reshape(len(values), -1)[:, index]
-
-    text = name if index is None else f"{name}[{index}]"
-    unit = table.columns[name].unit
-    return Expression(text, frozenset([name]), frozenset(), unit, False, step, name)
 
 
 def parse_features(text: str, table: Table) -> list[Expression]:
     """One expression, or one for each component of a vector column. A real name always wins."""
     name = table.find(text.strip("`")) or table.find(f"[{text}]")  # YAML strips the brackets
+    if name is None and text.lower() in VECTORS:
+        return [parse(part, table) for part in VECTORS[text.lower()]]
     if name is None:
         return [parse(text, table)]
     if shape := table.columns[name].shape:
         return [of_column(table, name, index) for index in range(int(np.prod(shape)))]
     return [of_column(table, name)]
+
+
+def astrometry_of(table: Table, entries: Sequence[str] | None = None) -> Astrometry:
+    """`entries` start it afresh."""
+    if table.astrometry is None or entries is not None:
+        table.astrometry = Astrometry(table, entries or (), lambda text: single(text, table))
+    return table.astrometry
 
 
 def parse(text: str, table: Table) -> Expression:
@@ -91,7 +73,7 @@ def parse(text: str, table: Table) -> Expression:
     step = compiler.build(tree, 0)
     if not compiler.numbers | compiler.texts:
         raise table.no_column(text)
-    if isinstance(tree, ast.Name | ast.Subscript):
+    if isinstance(tree, ast.Name | ast.Subscript | ast.Attribute):
         return compiler.reference(tree)
     is_test = _is_test(tree)
     return Expression(
@@ -161,7 +143,7 @@ class _Compiler:
                 return lambda columns: value
             case ast.Name(id="pi") if not self.table.find("pi"):
                 return lambda columns: np.pi
-            case ast.Name() | ast.Subscript():
+            case ast.Name() | ast.Subscript() | ast.Attribute():
                 reference = self.reference(node)
                 self.numbers |= reference.numbers
                 return reference.step
@@ -208,9 +190,21 @@ class _Compiler:
                 index = None
             case ast.Subscript(value=ast.Name(id=word), slice=ast.Constant(value=int() as index)):
                 pass
+            case ast.Attribute(value=ast.Name(id=family), attr=part):
+                return self._derived(f"{family}.{part}", None)
+            case ast.Subscript(
+                value=ast.Attribute(value=ast.Name(id=family), attr=part),
+                slice=ast.Constant(value=int() as index),
+            ):
+                return self._derived(f"{family}.{part}", index)
+            case ast.Attribute():
+                raise self.refuse("part of it is not allowed")
             case _:
                 raise self.refuse("a component is written as pos[0]")
-        name = self.table.require(self._stand_ins.get(word, word))
+        word = self._stand_ins.get(word, word)
+        if word.lower() in DERIVED and not self.table.find(word):
+            return self._derived(word, index)
+        name = self.table.require(word)
         shape = self.table.columns[name].shape
         size = int(np.prod(shape))
         if (index is None and shape) or (index is not None and index >= size):
@@ -219,6 +213,20 @@ class _Compiler:
                 f"component(s). Name one, from {name}[0] to {name}[{size - 1}]."
             )
         return of_column(self.table, name, index)
+
+    def _derived(self, name: str, index: int | None) -> Expression:
+        parts = list(VECTORS.get(name.lower(), ()))
+        if index is not None and index < len(parts):
+            name = parts[index]
+        elif parts:
+            raise self.refuse(f"{name} is a vector. Name one of {listing(parts)}")
+        elif name.partition(".")[0].lower() not in FAMILIES:
+            raise self.refuse("part of it is not allowed")
+        elif name.lower() not in DERIVED or index is not None:
+            raise InputError(
+                f"there is no derived column {name!r}. {suggest(name, [*VECTORS, *DERIVED])}"
+            )
+        return astrometry_of(self.table).expression(name.lower())
 
     def _comparison(self, node: ast.Compare, depth: int) -> Step:
         operands = [node.left, *node.comparators]

@@ -28,6 +28,7 @@ def load_features(
         journal.warn(
             *review(found.origin, found.features, found.values, found.gaps, found.total_rows)
         )
+        record_frames(table, journal)
         kept = found.values.shape[1]
         check_rows(found.origin, kept, found.total_rows, k_den)
         if request.where:
@@ -61,3 +62,8 @@ def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> 
             recipe.table.warnings.append(f"the mixture does without the errors: {error}")
             return found
     return select(recipe, *recipe.read(rows), first)
+
+
+def record_frames(table: Table, journal: Journal) -> None:
+    if table.astrometry and table.astrometry.used:
+        journal.figures["frames"] = table.astrometry.record()

@@ -7,7 +7,7 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.features.draws import target_of, unit_factor
 from astrolink_cli.features.error_columns import ErrorColumns
-from astrolink_cli.features.expressions import Columns, Expression
+from astrolink_cli.features.expression import Columns, Expression
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.features.recipe import Recipe
 from astrolink_cli.runtime.threads import each_chunk

@@ -10,11 +10,13 @@ from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.errors import InputError
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.features import angles
-from astrolink_cli.features.expressions import Columns, Expression
+from astrolink_cli.features.expression import Block, Columns, Expression
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.formats.table import ALL_ROWS, Table, with_nulls
 from astrolink_cli.formats.words import is_missing, is_sexagesimal, looks_numeric, respell
 from astrolink_cli.runtime.threads import each_chunk
+
+_BLOCK_ROWS = 1 << 15
 
 
 @dataclass
@@ -73,6 +75,14 @@ class Recipe:
             if feature.sky and feature.name == name and _has_sexagesimal(values):
                 self.features[index] = replace(feature, unit="deg")
                 return angles.from_sexagesimal(values, name, feature.sky == "longitude", self.table)
+        if name in self.table.angles and _has_sexagesimal(values):
+            size = self.table.columns[name].unit
+            degrees = angles.from_sexagesimal(values, name, self.table.angles[name], self.table)
+            return degrees * (
+                1
+                if ":" in size
+                else angles.DEGREE / angles.radians_in(size, name, self.table.origin)
+            )
         raise _not_numbers(self.table, name, values)
 
     def _with_angle_unit(self, feature: Feature) -> Feature:
@@ -87,11 +97,11 @@ def compute(expressions: list[Expression], columns: Columns) -> Floats:
     values = np.empty((len(expressions), len(next(iter(columns.values())))))
 
     def fill(start: int, stop: int) -> None:
-        block = {name: column[start:stop] for name, column in columns.items()}
+        block = Block(columns, slice(start, stop))
         for row, expression in zip(values, expressions, strict=True):
             row[start:stop] = as_real(expression(block))
 
-    each_chunk(fill, values.shape[1])
+    each_chunk(fill, values.shape[1], _BLOCK_ROWS)
     return values
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from astrolink_cli.errors import InputError, SettingsError, listing
 from astrolink_cli.feature_space import Feature
+from astrolink_cli.features.expression import Expression
 from astrolink_cli.features.expression_units import sky_unit
-from astrolink_cli.features.expressions import Expression, parse, parse_features, single
+from astrolink_cli.features.expressions import astrometry_of, parse, parse_features, single
 from astrolink_cli.features.recipe import Recipe
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.words import respell
@@ -31,6 +32,7 @@ class Request(NamedTuple):
     errors: tuple[str, ...] | None = None
     resample: int = 0
     fits_mixture: bool = False
+    astrometry: tuple[str, ...] | None = None
 
 
 def make_recipe(table: Table, request: Request) -> Recipe:
@@ -40,6 +42,7 @@ def make_recipe(table: Table, request: Request) -> Recipe:
             "no features were given. Name them with --features, or as 'features' in a config. "
             f"The columns are: {listing(table.columns)}."
         )
+    astrometry_of(table, request.astrometry or ())
     expressions: list[Expression] = []
     for text in request.features:
         expressions += parse_features(text, table)

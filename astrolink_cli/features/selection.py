@@ -10,7 +10,8 @@ from astrolink_cli.arrays import Array, Flags, Floats, Ints
 from astrolink_cli.errors import InputError, listing
 from astrolink_cli.feature_space import Feature, Linking
 from astrolink_cli.features import angles
-from astrolink_cli.features.expressions import Columns
+from astrolink_cli.features.derived.names import DERIVED
+from astrolink_cli.features.expression import Columns
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.features.recipe import Recipe, compute
 from astrolink_cli.formats.table import Table
@@ -53,6 +54,7 @@ def select(
     if recipe.weights:
         weights = checked[recipe.weights.text] = as_real(recipe.weights(columns))
     keep, gaps = _complete_rows(checked, wanted)
+    gaps.update(table.astrometry.gaps(columns, wanted & ~keep) if table.astrometry else {})
     if recipe.weights:
         _check_weights(table, recipe.weights.text, checked[recipe.weights.text], keep, first)
     hidden = {name for item in recipe.expressions if not item.column for name in item.numbers}
@@ -86,7 +88,12 @@ def review(
 ) -> Iterator[str]:
     """Warnings about the rows of a whole catalogue."""
     if gaps[""]:
-        counts = listing(f"{name}: {count:,}" for name, count in gaps.items() if name and count)
+        is_explained = any(count for name, count in gaps.items() if name.startswith("no "))
+        counts = listing(
+            f"{name}: {count:,}"
+            for name, count in gaps.items()
+            if name and count and not (is_explained and name in DERIVED)
+        )
         yield (
             f"{gaps['']:,} of {total_rows:,} rows have a missing or infinite value ({counts}). "
             "They are left out, with label -1."

@@ -1,4 +1,5 @@
 """Figures and the HTML report. Both draw on `thinning`, so any catalogue plots quickly."""
 
 KINDS = ("overview", "density", "hierarchy", "prominence", "features", "cluster")
-ENDINGS = (".png", ".pdf", ".svg", ".html")
+IMAGES = (".png", ".pdf", ".svg")
+ENDINGS = (*IMAGES, ".html")

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -37,8 +38,12 @@ _STYLE: Any = {
 def write_figure(
     result: Record, kind: str, names: tuple[str, ...], path: Path, overwrite: bool
 ) -> None:
+    save_figure(lambda: make_figure(result, kind, names), path, overwrite)
+
+
+def save_figure(draw: Callable[[], Figure], path: Path, overwrite: bool) -> None:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
-        figure = make_figure(result, kind, names)
+        figure = draw()
         with replacing(path, overwrite) as partial:
             figure.savefig(partial, format=path.suffix[1:].lower())
 

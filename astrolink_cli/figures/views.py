@@ -1,6 +1,7 @@
 """What an astronomer plots of a cluster: sky, motions, parallax, and colour and magnitude."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -8,8 +9,9 @@ from typing import NamedTuple
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.errors import InputError, SettingsError
 from astrolink_cli.feature_space import Feature
-from astrolink_cli.features.expressions import single
-from astrolink_cli.features.operations import as_real
+from astrolink_cli.features.derived.names import VECTORS
+from astrolink_cli.features.extra_columns import extra_columns
+from astrolink_cli.features.request import Request
 from astrolink_cli.figures.thinning import axis_title, feature_at
 from astrolink_cli.formats.catalogue import Reading, open_again
 from astrolink_cli.formats.table import Table
@@ -20,8 +22,8 @@ from astrolink_cli.runtime.journal import log
 _NAMES = {
     "longitude": ("ra", "RA_ICRS", "RAJ2000", "RAdeg"),
     "latitude": ("dec", "DE_ICRS", "DEJ2000", "DEdeg"),
-    "pmra": ("pmra", "galactic.pml", "tangential.vl"),
-    "pmdec": ("pmdec", "pmDE", "galactic.pmb", "tangential.vb"),
+    "pmra": ("pmra", "galactic.pml"),
+    "pmdec": ("pmdec", "pmDE", "galactic.pmb"),
     "parallax": ("parallax", "Plx"),
     "magnitude": ("phot_g_mean_mag", "Gmag", "G"),
     "colour": ("bp_rp", "BP-RP", "phot_bp_mean_mag - phot_rp_mean_mag", "BPmag - RPmag"),
@@ -60,6 +62,33 @@ def find_catalogue(
                 raise
             log.warning("%s", error)
     return None
+
+
+def with_features(
+    result: Record, texts: Sequence[str], table: Callable[[], Table | None]
+) -> tuple[Record, tuple[str, ...]]:
+    """The result with any of these that it lacks taken from its catalogue, and all their names."""
+    rows, known = result.rows, [feature.name for feature in result.rows.features]
+    names = [
+        part for text in texts for part in ([text] if text in known else VECTORS.get(text, [text]))
+    ]
+    if set(names) <= set(known) or (catalogue := table()) is None:
+        return result, tuple(names)
+    features, values, chosen = list(rows.features), list(rows.values), []
+    for text in names:
+        if text in known:
+            chosen.append(text)
+            continue
+        try:
+            sheet = extra_columns(catalogue, [text], result.settings.pick(Request))
+        except InputError as error:
+            raise SettingsError(f"the result has no feature {text!r}, and {error}") from None
+        chosen += sheet.columns
+        features += [Feature(name, sheet.units[name]) for name in sheet.columns]
+        values += [column[rows.ordering] for column in sheet.columns.values()]
+    return replace(result, rows=replace(rows, features=tuple(features), values=values)), tuple(
+        chosen
+    )
 
 
 def cluster_views(result: Record, photometry: Photometry) -> list[tuple[Axis, Axis]]:
@@ -102,13 +131,13 @@ def _column(result: Record, photometry: Photometry, role: str) -> Axis | None:
         return None
     for name in [given] if given else _NAMES[role]:
         try:
-            expression = single(name, table)
-            values = as_real(expression(table.read(expression.numbers)))
+            sheet = extra_columns(table, [name], result.settings.pick(Request))
+            ((name, values),) = sheet.columns.items()
         except (InputError, SettingsError, ValueError):
             if given:
                 raise
             continue
-        title = axis_title(Feature(expression.text, expression.unit))
+        title = axis_title(Feature(name, sheet.units[name]))
         return Axis(title, partial(_in_ordering, values, result.ordering))
     return None
 

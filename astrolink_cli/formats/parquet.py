@@ -1,7 +1,8 @@
 """Parquet, through pyarrow."""
 
+import itertools
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -108,13 +109,21 @@ def read(source: Source, wanted: str | None) -> list[Table]:
     return [ParquetTable(source)]
 
 
-def write(sheet: Sheet, path: Path) -> None:
-    import pyarrow
+def write(sheet: Sheet, path: Path, more: Iterable[Sheet]) -> None:
     import pyarrow.parquet
 
-    flat, arrays, fields = sheet.flattened(), [], []
-    for name, values in flat.columns.items():
+    first = _as_arrow(sheet.flattened())
+    with pyarrow.parquet.ParquetWriter(path, first.schema) as writer:
+        for table in itertools.chain([first], map(_as_arrow, more)):
+            writer.write_table(table)
+
+
+def _as_arrow(sheet: Sheet) -> Any:
+    import pyarrow
+
+    arrays, fields = [], []
+    for name, values in sheet.columns.items():
         arrays.append(pyarrow.array(np.ma.getdata(values), mask=np.ma.getmaskarray(values)))
-        unit = {"unit": flat.units[name]} if flat.units.get(name) else None
+        unit = {"unit": sheet.units[name]} if sheet.units.get(name) else None
         fields.append(pyarrow.field(name, arrays[-1].type, metadata=unit))
-    pyarrow.parquet.write_table(pyarrow.table(arrays, schema=pyarrow.schema(fields)), path)
+    return pyarrow.table(arrays, schema=pyarrow.schema(fields))

@@ -6,7 +6,7 @@ A format's module is imported only when a file needs it.
 import importlib
 import struct
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -92,7 +92,7 @@ def list_tables(path: Path, wanted: str | None = None, encoding: str | None = No
     return tables
 
 
-def writer_for(path: Path) -> Callable[[Sheet, Path], None]:
+def writer_for(path: Path) -> Callable[[Sheet, Path, Iterable[Sheet]], None]:
     """Call it before the work, to learn early that the ending or its library is lacking."""
     by_ending = {ending: known for known in FORMATS for ending in known.endings}
     if (found := by_ending.get(path.suffix.lower())) is None:
@@ -104,9 +104,10 @@ def writer_for(path: Path) -> Callable[[Sheet, Path], None]:
     return getattr(_module(found), found.writer)
 
 
-def write_sheet(sheet: Sheet, path: Path, overwrite: bool) -> None:
+def write_sheet(sheet: Sheet, path: Path, overwrite: bool, more: Iterable[Sheet] = ()) -> None:
+    """`more` are further rows, written as they come. They have the same types, and no nulls."""
     with replacing(path, overwrite) as partial, warnings.catch_warnings(action="ignore"):
-        writer_for(path)(sheet, partial)
+        writer_for(path)(sheet, partial, more)
 
 
 def _module(known: Format) -> ModuleType:

@@ -1,7 +1,8 @@
 """A table to be written, in any format."""
 
+import itertools
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,6 +29,12 @@ class Sheet:
                 log.warning("column %r is rounded to double precision.", name)
             values = values.astype("f4" if values.itemsize < 4 else "f8")
         self.columns[name], self.units[name] = values, unit
+
+    def blocks(self, rows: int, more: Iterable["Sheet"] = ()) -> Iterator[list[Array]]:
+        """The columns of this and further sheets, so many rows at a time."""
+        for sheet in itertools.chain([self], more):
+            for start in range(0, sheet.rows, rows):
+                yield [values[start : start + rows] for values in sheet.columns.values()]
 
     def with_text(
         self, unfit: re.Pattern[str], mend: Callable[[re.Match[str]], str], why: str

@@ -55,6 +55,7 @@ class Table(ABC):
     decimal = "."
     separation: float | None = None  # a zoom's mean distance between its finest particles
     overhead_bytes = 0  # what reading takes, beyond the columns themselves
+    astrometry: Any = None  # what `features` has found out about it
     is_light = True  # whether it holds neither its rows nor an unpacked copy
     part_of = 1  # the number of files in the catalogue that this is a part of
     hint = ""  # what to add when a column is not found
@@ -65,6 +66,7 @@ class Table(ABC):
         self.aliases: dict[str, str] = {}
         self.identity: dict[str, str] = {}  # columns that every result carries, by their name there
         self.warnings: list[str] = []
+        self.angles: dict[str, bool] = {}  # that may be sexagesimal: True for a longitude
         self.texts: set[str] = set()  # columns to read as they are written, whatever they look like
         self.ids: set[str] = set()  # the same, unless numbers keep every character
         self.given = [Path(origin)]  # the paths that open it again

@@ -73,8 +73,8 @@ def bit_count(bits: int) -> int:
 
 
 def tagged(vector: Vector, first_tag: int) -> Vector:
-    """Each lane's bits as an integer, with the low `TAG_BITS` replaced by `first_tag` + lane."""
-    return (vector.view(np.int64) & ~TAG_MASK) | (first_tag + np.arange(len(vector)))
+    """Each lane with its low `TAG_BITS` replaced by `first_tag` + lane."""
+    return ((vector.view(np.int64) & ~TAG_MASK) | (first_tag + np.arange(len(vector)))).view(float)
 
 
 def as_bits(value: float) -> int:

@@ -95,9 +95,10 @@ def _reduce(function: Any, relation: str) -> None:
 
 
 def _tagged(builder: Any, kind: Any, vector: Any, first_tag: Any) -> Any:
-    tags = builder.add(_spread(builder, kind, first_tag), kind(list(range(kind.count))))
-    high = builder.and_(builder.bitcast(vector, kind), kind([~TAG_MASK] * kind.count))
-    return builder.or_(high, tags)
+    words = ir.VectorType(first_tag.type, kind.count)
+    tags = builder.add(_spread(builder, words, first_tag), words(list(range(kind.count))))
+    high = builder.and_(builder.bitcast(vector, words), words([~TAG_MASK] * kind.count))
+    return builder.bitcast(builder.or_(high, tags), kind)
 
 
 def _either_vector(first: Any, second: Any) -> Any:
@@ -139,6 +140,6 @@ _step(lanes.lowest_bit, lambda bits: types.int64, _lowest_bit, types.Integer)
 _step(lanes.as_bits, lambda value: types.int64, _reinterpret, types.Float)
 _step(lanes.as_float, lambda bits: types.float64, _reinterpret, types.Integer)
 _step(lanes.bit_count, lambda bits: types.int64, lambda b, _, bits: b.ctpop(bits), types.Integer)
-_step(lanes.tagged, lambda vector, tag: Vector(types.int64, WIDE), _tagged, Vector, types.Integer)
+_step(lanes.tagged, lambda vector, tag: vector, _tagged, Vector, types.Integer)
 _reduce(lanes.least, "<")
 _reduce(lanes.greatest, ">")

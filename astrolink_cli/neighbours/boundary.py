@@ -54,7 +54,9 @@ def _positions(bits: Ints, tree: Tree) -> Ints:
 @kernel
 def _touch(tree: Tree, radii: Floats, periods: Floats | None, bits: Ints) -> None:
     for leaf in range(len(bits)):
-        bits[leaf] = at_most(leaf_to_box(tree, leaf, 0, periods), load_wide(radii, leaf * LEAF))
+        bits[leaf] = at_most(
+            leaf_to_box(tree.leaves, leaf, tree, 0, periods), load_wide(radii, leaf * LEAF)
+        )
 
 
 @kernel
@@ -71,7 +73,9 @@ def _visit(
         while depth:
             depth -= 1
             node = stack[depth]
-            near = at_most(leaf_to_box(tree, home, node, periods), load_wide(radii, first))
+            near = at_most(
+                leaf_to_box(tree.leaves, home, tree, node, periods), load_wide(radii, first)
+            )
             left, right = node + 1, int64(tree.right[node])
             if near and right:
                 axis = tree.axis[node]
@@ -83,7 +87,9 @@ def _visit(
             while near:
                 lane = lowest_bit(near)
                 near &= near - 1
-                distances = point_to_leaf(tree.leaves, home * LEAF + lane, leaf, periods)
+                distances = point_to_leaf(
+                    tree.leaves, home * LEAF + lane, tree.leaves, leaf, periods
+                )
                 hits = at_most(distances, radii[first + lane]) & occupied(tree, leaf)
                 if marking:
                     bits[leaf] |= hits

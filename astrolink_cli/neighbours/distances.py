@@ -15,9 +15,16 @@ from astrolink_cli.neighbours.tree import LEAF, Tree, coordinate
 
 @helper
 def between(leaves: Floats, first: int, second: int, periods: Floats | None) -> float:
+    return across(leaves, first, leaves, second, periods)
+
+
+@helper
+def across(
+    queries: Floats, first: int, leaves: Floats, second: int, periods: Floats | None
+) -> float:
     total = 0.0
     for feature in range(leaves.shape[1]):
-        gap = coordinate(leaves, first, feature) - coordinate(leaves, second, feature)
+        gap = coordinate(queries, first, feature) - coordinate(leaves, second, feature)
         if periods is not None:
             gap = min(abs(gap), periods[feature] - abs(gap))
         total += gap * gap
@@ -25,12 +32,14 @@ def between(leaves: Floats, first: int, second: int, periods: Floats | None) -> 
 
 
 @helper
-def point_to_leaf(leaves: Floats, position: int, leaf: int, periods: Floats | None) -> Vector:
+def point_to_leaf(
+    queries: Floats, position: int, leaves: Floats, leaf: int, periods: Floats | None
+) -> Vector:
     dimensions = leaves.shape[1]
     total = wide(0.0)
     for feature in range(dimensions):
         values = load_wide(leaves, (leaf * dimensions + feature) * LEAF)
-        gap = values - coordinate(leaves, position, feature)
+        gap = values - coordinate(queries, position, feature)
         if periods is not None:
             gap = maximum(gap, 0.0 - gap)
             gap = minimum(gap, periods[feature] - gap)
@@ -39,11 +48,13 @@ def point_to_leaf(leaves: Floats, position: int, leaf: int, periods: Floats | No
 
 
 @helper
-def leaf_to_box(tree: Tree, leaf: int, node: int, periods: Floats | None) -> Vector:
+def leaf_to_box(
+    queries: Floats, leaf: int, tree: Tree, node: int, periods: Floats | None
+) -> Vector:
     dimensions = tree.leaves.shape[1]
     total = wide(0.0)
     for feature in range(dimensions):
-        values = load_wide(tree.leaves, (leaf * dimensions + feature) * LEAF)
+        values = load_wide(queries, (leaf * dimensions + feature) * LEAF)
         low, high = tree.boxes[node, feature, 0], tree.boxes[node, feature, 1]
         gap = values - minimum(maximum(values, low), high)
         if periods is not None:

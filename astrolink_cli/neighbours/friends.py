@@ -62,7 +62,9 @@ def _link(
             united = low <= first and end <= high and _is_united(tree, node, sets)
             if united and own >= 0 and find(sets.leader, own) == find(sets.leader, first * LEAF):
                 continue
-            near = at_most(leaf_to_box(tree, home, node, periods), reach) & occupied(tree, home)
+            near = at_most(leaf_to_box(tree.leaves, home, tree, node, periods), reach) & occupied(
+                tree, home
+            )
             if near and tree.right[node]:
                 stack[depth], stack[depth + 1] = node + 1, tree.right[node]
                 depth += 2
@@ -88,7 +90,7 @@ def _link_leaves(
     while queries:
         lane = lowest_bit(queries)
         queries &= queries - 1
-        distances = point_to_leaf(tree.leaves, home * LEAF + lane, leaf, periods)
+        distances = point_to_leaf(tree.leaves, home * LEAF + lane, tree.leaves, leaf, periods)
         hits = at_most(distances, reach) & ((1 << lane) - 1 if leaf == home else -1)
         while hits:
             join(leader, home * LEAF + lane, leaf * LEAF + lowest_bit(hits))

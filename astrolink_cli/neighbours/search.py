@@ -1,7 +1,7 @@
 """Exact k-nearest-neighbour search. The 32 queries of a leaf walk the tree together.
 
-A candidate is one integer key: the high bits of its squared distance, then its position. Keys
-sort with plain minimum and maximum. The few that survive are then ordered by exact distance.
+A candidate is one key: its squared distance, with its position in place of the low bits. Keys sort
+as floats, with plain minimum and maximum. The few that survive are then ordered by exact distance.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,8 @@ from astrolink_cli.kernels.lanes import (
     as_bits,
     as_float,
     at_most,
+    greatest,
+    least,
     load_narrow,
     load_wide,
     lowest_bit,
@@ -27,10 +29,12 @@ from astrolink_cli.kernels.lanes import (
     store,
     tagged,
 )
-from astrolink_cli.neighbours.distances import between, leaf_to_box, point_to_leaf
-from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree, occupied
+from astrolink_cli.neighbours.distances import across, leaf_to_box, point_to_leaf
+from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree, build_tree, occupied
+from astrolink_cli.runtime.threads import each_chunk
 
-_NO_KEY = as_bits(np.finfo(np.float64).max)
+_NO_KEY = np.finfo(np.float64).max
+_LEAST_KEY = np.finfo(np.float64).tiny  # a processor may be set to take anything smaller for zero
 
 
 class Neighbours(NamedTuple):
@@ -41,37 +45,49 @@ class Neighbours(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    best: Ints  # [query, k + spare] sorted keys
+    best: Floats  # [query, k + spare] sorted keys
     radii: Floats  # [query] squared distance beyond which a point cannot be a neighbour
-    offers: Ints  # [query, lane] keys of the leaf being scanned
+    offers: Floats  # [query, lane] keys of the leaf being scanned
     waiting: Ints  # a query in the high half, and its offers still to insert as bits in the low
     stack: Ints
+    middle: Floats  # twice the centre of the queries' box
 
 
 def search(
-    tree: Tree, ties: Array, k: int, start: int, stop: int, periods: Floats | None = None
+    tree: Tree,
+    ties: Array,
+    k: int,
+    start: int,
+    stop: int,
+    periods: Floats | None = None,
+    queries: Tree | None = None,
 ) -> Neighbours:
     """The neighbours of positions `start:stop`, where `start` begins a leaf.
 
     Among equally distant points, that with the smaller `ties[position]` is the nearer.
+    Given `queries`, the positions are those of that tree, whose points are no neighbours.
     """
-    if start % LEAF or not 0 <= start <= stop <= len(tree.source) or not 0 < k <= len(ties):
+    asking = queries or tree
+    if start % LEAF or not 0 <= start <= stop <= len(asking.source) or not 0 < k <= len(ties):
         raise ValueError(f"cannot search {start}:{stop} of {len(ties)} points for {k} neighbours")
     found = Neighbours(np.empty((stop - start, k), np.int32), np.empty((stop - start, k)))
     scratch = _Scratch(
-        best=aligned_empty((LEAF, (k // NARROW + 1) * NARROW), np.int64),
+        best=aligned_empty((LEAF, (k // NARROW + 1) * NARROW)),
         radii=aligned_empty((LEAF,)),
-        offers=aligned_empty((LEAF, LEAF), np.int64),
+        offers=aligned_empty((LEAF, LEAF)),
         waiting=np.empty(LEAF + 1, np.int64),
         stack=np.empty(STACK_DEPTH, np.int64),
+        middle=np.empty(tree.leaves.shape[1]),
     )
-    _search(tree, ties, periods, start, found, scratch)
+    _search(tree, asking, queries is None, ties, periods, start, found, scratch)
     return found
 
 
 @kernel
 def _search(
     tree: Tree,
+    asking: Tree,
+    is_own: bool,
     ties: Array,
     periods: Floats | None,
     start: int,
@@ -82,59 +98,75 @@ def _search(
     for row in range(count):
         position = start + row
         if row % LEAF == 0:
-            _walk(tree, position // LEAF, k, periods, scratch)
+            _walk(tree, asking, position // LEAF, k, periods, scratch)
         found.squared_distances[row, k - 1] = np.inf
         keys = scratch.best[row % LEAF]
-        last_needed = keys[k - 1] | TAG_MASK
+        last_needed = _ceiling(keys[k - 1])
         if keys[len(keys) - 1] <= last_needed:
-            _search_alone(tree, ties, periods, position, found, row, scratch)
-            continue
-        held = 0
-        while keys[held] <= last_needed:
-            other = keys[held] & TAG_MASK
-            distance = between(tree.leaves, position, other, periods)
-            offer(found, row, held, other, distance, ties)
-            held += 1
-        put_first(found, row, position)
+            _search_alone(tree, asking.leaves, ties, periods, position, found, row, scratch)
+        else:
+            held = 0
+            while keys[held] <= last_needed:
+                other = as_bits(keys[held]) & TAG_MASK
+                distance = across(asking.leaves, position, tree.leaves, other, periods)
+                offer(found, row, held, other, distance, ties)
+                held += 1
+        if is_own:
+            put_first(found, row, position)
 
 
 @helper
-def _walk(tree: Tree, home: int, k: int, periods: Floats | None, scratch: _Scratch) -> None:
+def _ceiling(key: float) -> float:
+    """The greatest distance that shares this key's high bits."""
+    return as_float(as_bits(key) | TAG_MASK)
+
+
+@helper
+def _walk(
+    tree: Tree, asking: Tree, home: int, k: int, periods: Floats | None, scratch: _Scratch
+) -> None:
     """Fill `scratch.best` for the queries of leaf `home`, visiting nearer nodes first."""
     stack = scratch.stack
     for query in range(LEAF):
-        scratch.radii[query] = as_float(_NO_KEY)
+        scratch.radii[query] = _NO_KEY
         for lane in range(scratch.best.shape[1]):
             scratch.best[query, lane] = _NO_KEY
-    home_node, depth = 0, 0
-    while tree.right[home_node]:
-        left, right = home_node + 1, int64(tree.right[home_node])
-        home_node, stack[depth] = (left, right) if home < tree.spans[right, 0] else (right, left)
-        depth += 1
-    stack[depth] = home_node
-    depth += 1
-    queries = occupied(tree, home)
+    stack[0], depth, queries, dimensions = 0, 1, occupied(asking, home), tree.leaves.shape[1]
+    for axis in range(dimensions):
+        values = load_wide(asking.leaves, (home * dimensions + axis) * LEAF)
+        scratch.middle[axis] = least(values) + greatest(values)
     while depth:
         depth -= 1
         node = stack[depth]
-        distances = leaf_to_box(tree, home, node, periods)
+        distances = leaf_to_box(asking.leaves, home, tree, node, periods)
         interested = at_most(distances, load_wide(scratch.radii, 0)) & queries
         if not interested:
             continue
         left, right = node + 1, int64(tree.right[node])
         if right:
             axis = tree.axis[node]
-            centre = tree.boxes[home_node, axis, 0] + tree.boxes[home_node, axis, 1]
-            left_first = centre < tree.boxes[left, axis, 1] + tree.boxes[right, axis, 0]
+            left_first = (
+                scratch.middle[axis] < tree.boxes[left, axis, 1] + tree.boxes[right, axis, 0]
+            )
             stack[depth], stack[depth + 1] = (right, left) if left_first else (left, right)
             depth += 2
         else:
-            _scan(tree, home, interested, int64(tree.spans[node, 0]), k, periods, scratch)
+            _scan(
+                tree,
+                asking.leaves,
+                home,
+                interested,
+                int64(tree.spans[node, 0]),
+                k,
+                periods,
+                scratch,
+            )
 
 
 @helper
 def _scan(
     tree: Tree,
+    asking: Floats,
     home: int,
     queries: int,
     leaf: int,
@@ -148,9 +180,9 @@ def _scan(
     while queries:
         query = lowest_bit(queries)
         queries &= queries - 1
-        distances = point_to_leaf(tree.leaves, home * LEAF + query, leaf, periods)
+        distances = point_to_leaf(asking, home * LEAF + query, tree.leaves, leaf, periods)
         hits = at_most(distances, scratch.radii[query]) & real
-        store(scratch.offers, query * LEAF, tagged(distances, leaf * LEAF))
+        store(scratch.offers, query * LEAF, tagged(maximum(distances, _LEAST_KEY), leaf * LEAF))
         waiting[np.uint64(count)] = query << LEAF | hits
         count += int(hits != 0)
     # Queries take turns, so that no insertion waits for the one before it.
@@ -160,7 +192,7 @@ def _scan(
             entry = waiting[turn]
             query = (entry >> LEAF) & (LEAF - 1)
             _insert(scratch.best, query, scratch.offers[query, lowest_bit(entry)])
-            scratch.radii[query] = as_float(scratch.best[query, np.uint64(k - 1)] | TAG_MASK)
+            scratch.radii[query] = _ceiling(scratch.best[query, np.uint64(k - 1)])
             entry &= entry - 1
             waiting[np.uint64(remaining)] = entry
             remaining += int(entry & 0xFFFFFFFF != 0)
@@ -168,10 +200,10 @@ def _scan(
 
 
 @helper
-def _insert(best: Ints, query: int, key: int) -> None:
+def _insert(best: Floats, query: int, key: float) -> None:
     """Put a key into a sorted row, without a branch. The largest falls off the end."""
     width = best.shape[1]
-    before, offered = narrow(0), narrow(key)
+    before, offered = narrow(0.0), narrow(key)
     for offset in range(query * width, (query + 1) * width, NARROW):
         keys = load_narrow(best, offset)
         store(best, offset, minimum(keys, maximum(shift_in(before, keys), offered)))
@@ -181,6 +213,7 @@ def _insert(best: Ints, query: int, key: int) -> None:
 @helper
 def _search_alone(
     tree: Tree,
+    asking: Floats,
     ties: Array,
     periods: Floats | None,
     position: int,
@@ -197,22 +230,23 @@ def _search_alone(
     while depth:
         depth -= 1
         node = stack[depth]
-        if not at_most(leaf_to_box(tree, home, node, periods), radius) >> query & 1:
+        if not at_most(leaf_to_box(asking, home, tree, node, periods), radius) >> query & 1:
             continue
         if tree.right[node]:
             stack[depth], stack[depth + 1] = tree.right[node], node + 1
             depth += 2
             continue
         leaf = int64(tree.spans[node, 0])
-        distances = point_to_leaf(tree.leaves, position, leaf, periods)
+        distances = point_to_leaf(asking, position, tree.leaves, leaf, periods)
         hits = at_most(distances, radius) & occupied(tree, leaf)
         while hits:
             other = leaf * LEAF + lowest_bit(hits)
             hits &= hits - 1
-            offer(found, row, held, other, between(tree.leaves, position, other, periods), ties)
+            offer(
+                found, row, held, other, across(asking, position, tree.leaves, other, periods), ties
+            )
             held += 1
         radius = min(radius, found.squared_distances[row, last])
-    put_first(found, row, position)
 
 
 @helper
@@ -241,3 +275,20 @@ def put_first(found: Neighbours, row: int, position: int) -> None:
         carried, found.positions[row, slot] = found.positions[row, slot], carried
         if carried == position:
             return
+
+
+def search_from(
+    tree: Tree, ties: Array, points: Floats, k: int, periods: Floats | None = None
+) -> Neighbours:
+    """The neighbours in the tree of other `points[feature, point]`, in their order."""
+    queries, count = build_tree(points), points.shape[1]
+    found = Neighbours(np.empty((count, k), np.int32), np.empty((count, k)))
+
+    def fill(start: int, stop: int) -> None:
+        for whole, part in zip(
+            found, search(tree, ties, k, start, stop, periods, queries), strict=True
+        ):
+            whole[queries.source[start:stop]] = part
+
+    each_chunk(fill, count, 64 * LEAF)
+    return found

@@ -3,6 +3,7 @@
 import numpy as np
 
 from astrolink_cli.errors import AstroLinkError, InputError
+from astrolink_cli.features.derived.names import DERIVED
 from astrolink_cli.features.recipe import compute
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.formats.table import Table
@@ -31,7 +32,9 @@ def check_ids(result: Record, table: Table) -> None:
 
 def check_features(result: Record, table: Table) -> None:
     used = result.settings
-    request = Request(features=used.features, missing=used.missing, sky=used.sky)
+    request = Request(
+        features=used.features, missing=used.missing, sky=used.sky, astrometry=used.astrometry
+    )
     try:
         recipe = make_recipe(table, request)
     except AstroLinkError as error:
@@ -41,7 +44,8 @@ def check_features(result: Record, table: Table) -> None:
         raise _mismatch(result, table, "it gives another number of features")
     for feature, given, stored in zip(recipe.features, values, result.rows.values, strict=True):
         # Single precision: the same table may have been through a text file.
-        differs = ~np.isclose(given[result.ordering], stored, rtol=2e-7, atol=0)
+        margin = 1e-6 * np.ptp(stored) * (feature.name in DERIVED)
+        differs = ~np.isclose(given[result.ordering], stored, rtol=2e-7, atol=margin)
         if differs.any():
             place = table.place_of(int(result.ordering[differs].min()))
             raise _mismatch(result, table, f"its {feature.name!r} differs at {place}")

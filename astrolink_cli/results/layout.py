@@ -15,6 +15,8 @@ FIGURES = (
     "bytes_moved",
     "worker_peak_memory",
     "learned_scale",
+    "frames",
+    "wild_rows",
 )
 
 DESCRIPTIONS = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, with_columns
 from astrolink_cli.clustering.hierarchy.membership import by_density
-from astrolink_cli.results.record import Record
+from astrolink_cli.results.record import Record, boundaries_of
 
 
 def with_found_by(clusters: Array) -> Array:
@@ -20,8 +20,6 @@ def with_found_by(clusters: Array) -> Array:
 
 def with_membership(result: Record) -> Record:
     clusters, structure = result.clusters, result.structure
-    heights = np.log(clusters["overdensity"]) / structure.method.span
-    boundaries = result.log_density[clusters["densest_row"]] - heights
     labels, is_given = result.labels[result.ordering], np.isinf(clusters["significance"])
-    ordered = by_density(structure, labels, boundaries, is_given)
+    ordered = by_density(structure, labels, boundaries_of(result), is_given)
     return replace(result, membership=result.rows.by_input_row(ordered, np.nan))

@@ -183,3 +183,10 @@ def _check_ranges(result: Record) -> None:
 
 def _ascend(count: int, *bounds: Array) -> bool:
     return bool((np.diff(bounds, axis=0, prepend=-1, append=count + 1) > 0).all())
+
+
+def read_labels(path: Path) -> tuple[Array | None, Array, Array]:
+    """Only the ids, the labels and the cluster table."""
+    with _opened(path) as file:
+        ids = _carried(file["points"], "id") if "id" in file["points"] else None
+        return ids, _load(file["points/label"]), _load(file["clusters"])

@@ -133,3 +133,9 @@ def family(clusters: Array, id: str) -> slice:
         raise InputError(f"there is no cluster {id!r}. {suggest(str(id), ids)}")
     row = ids.index(id)
     return slice(row, int(family_ends(clusters["start"], clusters["end"])[row]))
+
+
+def boundaries_of(result: Record) -> Floats:
+    """The scaled log-density at which each cluster meets its surroundings."""
+    heights = np.log(result.clusters["overdensity"]) / result.structure.method.span
+    return result.log_density[result.clusters["densest_row"]] - heights

@@ -53,6 +53,8 @@ def parse_yaml(text: str, origin: str) -> dict[str, Any]:
     def plain(node: yaml.Node, depth: int, place: str) -> Any:
         if depth > MOST_DEPTH + 1 or next(budget, None) is None:
             raise SettingsError(f"{place} is too large or too deeply nested. Write a plain list.")
+        if isinstance(node, yaml.MappingNode) and depth == 2 and place.endswith("'astrometry'"):
+            return [f"{plain(key, 3, place)}={plain(own, 3, place)}" for key, own in node.value]
         if isinstance(node, yaml.MappingNode):
             raise SettingsError(f"{place} takes a value or a list, with no keys beneath it.")
         if isinstance(node, yaml.SequenceNode):

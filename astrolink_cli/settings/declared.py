@@ -62,6 +62,13 @@ class Settings:
         "Values that mean 'missing', as -99,99.99.",
         repeats=True,
     )
+    astrometry: tuple[str, ...] | None = _setting(
+        None,
+        parse.OrAuto(parse.pairs),
+        "PAIRS",
+        "The inputs of derived columns, as distance=r_med_geo/1000. Auto: found by name.",
+        repeats=True,
+    )
     scale: str = _setting(
         "std",
         parse.scale,

@@ -35,6 +35,12 @@ def names(value: Any) -> tuple[str, ...]:
     return tuple(item.strip() for item in items)
 
 
+def pairs(value: Any) -> tuple[str, ...]:
+    return names(
+        [f"{key}={own}" for key, own in value.items()] if isinstance(value, dict) else value
+    )
+
+
 def _is_open(item: str) -> bool:
     depth = sum(map(item.count, "([")) - sum(map(item.count, ")]"))
     return depth > 0 or item.count("`") % 2 == 1
@@ -53,6 +59,8 @@ def encoding(value: Any) -> str:
 
 
 def pair(value: Any) -> tuple[str, ...]:
+    if names(value) == ("galactic.lb",):
+        return "galactic.l", "galactic.b"
     if len(set(found := names(value))) != 2 or len(found) != 2:
         raise ValueError("two names, longitude then latitude")
     return found

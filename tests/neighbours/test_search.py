@@ -3,7 +3,7 @@ import pytest
 
 from astrolink_cli.kernels import kernel, lanes
 from astrolink_cli.kernels.lanes import at_most, load_narrow, load_wide, store
-from astrolink_cli.neighbours.search import search
+from astrolink_cli.neighbours.search import search, search_from
 from astrolink_cli.neighbours.tree import LEAF, build_tree, coordinates
 from astrolink_cli.runtime.threads import using_threads
 
@@ -82,15 +82,25 @@ def every_vector_step(values, reals, wholes):
     store(reals, 32, lanes.shift_in(lanes.narrow(3.0), load_narrow(values, 5)))
     reals[40], reals[41] = lanes.least(first), lanes.greatest(first)
     reals[42] = lanes.as_float(lanes.as_bits(values[0]) + 1)
-    store(wholes, 0, lanes.tagged(first, 64))
+    store(reals, 43, lanes.tagged(first, 64))
     bits = at_most(first, second)
-    wholes[32], wholes[33], wholes[34] = bits, lanes.lowest_bit(bits), lanes.bit_count(bits)
+    wholes[0], wholes[1], wholes[2] = bits, lanes.lowest_bit(bits), lanes.bit_count(bits)
 
 
 def test_compiled_vector_steps_equal_their_plain_definitions(random):
     values = random.random(64)
-    plain, fast = ((np.zeros(43), np.zeros(35, np.int64)) for _ in range(2))
+    plain, fast = ((np.zeros(75), np.zeros(3, np.int64)) for _ in range(2))
     every_vector_step(values, *plain)
     kernel(every_vector_step)(values, *fast)
     for expected, found in zip(plain, fast, strict=True):
         np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("period", [None, 1.0])
+def test_a_search_from_other_points_equals_a_scan(random, period):
+    points, queries = random.random((3, 900)), random.random((3, 70))
+    tree = build_tree(points)
+    found = search_from(tree, tree.source.astype(np.uint64), queries, 9, period and np.ones(3))
+    gaps = abs(queries[:, :, None] - points[:, None])
+    squared = (np.minimum(gaps, (period or np.inf) - gaps) ** 2).sum(axis=0)
+    assert np.array_equal(tree.source[found.positions], squared.argsort(axis=1)[:, :9])

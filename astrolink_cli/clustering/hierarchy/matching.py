@@ -9,16 +9,37 @@ def match_hierarchies(
     labels: Ints, parents: Ints, other_labels: Ints, other_parents: Ints
 ) -> tuple[Ints, Floats]:
     """For each cluster, the other hierarchy's cluster of the highest F1, and that F1 (else 0)."""
-    count = len(other_parents)
-    ours, theirs, shared = overlaps(labels, parents, np.maximum(other_labels, 0), count)
-    sizes = np.bincount(ours, shared, len(parents))
-    theirs, ours, shared = _with_ancestors(theirs, other_parents, ours, len(parents), shared)
-    family, _, rows = overlaps(other_labels, other_parents, np.zeros_like(labels), 1)
-    f1 = 2 * shared / (sizes[ours] + np.bincount(family, rows, count)[theirs])
+    ours, theirs, shared = shared_rows(labels, parents, other_labels, other_parents)
+    f1 = (
+        2
+        * shared
+        / (family_sizes(labels, parents)[ours] + family_sizes(other_labels, other_parents)[theirs])
+    )
     order = np.lexsort((theirs, f1))
     match, best = np.zeros(len(parents), int), np.zeros(len(parents))
     match[ours[order]], best[ours[order]] = theirs[order], f1[order]
     return match, best
+
+
+def shared_rows(
+    labels: Ints, parents: Ints, other_labels: Ints, other_parents: Ints
+) -> tuple[Ints, Ints, Array]:
+    """Each pair of clusters, one of each hierarchy, that share rows; and how many."""
+    ours, theirs, shared = overlaps(
+        labels, parents, np.maximum(other_labels, 0), len(other_parents)
+    )
+    theirs, ours, shared = _with_ancestors(theirs, other_parents, ours, len(parents), shared)
+    return ours, theirs, shared
+
+
+def family_sizes(labels: Ints, parents: Ints) -> Array:
+    """The rows of each cluster, with its subclusters'. The root gets 0."""
+    sizes, everyone = (
+        np.bincount(labels[labels > 0], minlength=len(parents)),
+        np.arange(len(parents)),
+    )
+    family, _, rows = _with_ancestors(everyone, parents, 0 * everyone, 1, sizes)
+    return np.bincount(family, rows, len(parents))
 
 
 def overlaps(labels: Ints, parents: Ints, other: Ints, count: int) -> tuple[Ints, Ints, Array]:

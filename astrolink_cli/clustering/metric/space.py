@@ -35,6 +35,8 @@ class Space:
 
 def record_scaling(scaling: Scaling, mode: str, journal: Journal) -> None:
     journal.warn(*fit_warnings(scaling))
+    if any(scaling.wild):
+        journal.figures["wild_rows"] = sum(scaling.wild)
     if mode == "learned":
         journal.figures["learned_scale"] = scaling.feature_widths
 

@@ -40,6 +40,7 @@ class Frame(NamedTuple):
     origin: Floats
     unit: Floats  # 0 for a feature that is constant
     error_steps: Floats  # quantiles of the total error
+    typical: Floats  # the covariance that stands in for a missing one; zeros if there were none
 
 
 class Stars:
@@ -56,8 +57,10 @@ class Stars:
         angles = (values[index] * features[index].radians for index in sky_pair(features))
         self.directions = unit_vectors(*angles)
         motion = np.array([values[i] for i, feature in enumerate(features) if not feature.sky])
-        self._noise, self._typical = noise, _typical_noise(noise)
         self.frame = frame or _frame_of(motion, noise)
+        self._noise = noise if self.frame.typical.any() else None
+        if noise is None and self.frame.typical.any():
+            self._noise = np.full((len(self), len(motion), len(motion)), np.nan, np.float32)
         self._varies = np.flatnonzero(self.frame.unit)
         motion -= self.frame.origin[:, None]
         self.motion = motion[self._varies] / self.frame.unit[self._varies, None]
@@ -106,7 +109,7 @@ class Stars:
         if noise is not None:
             _gather_noise(
                 self._noise,
-                self._typical,
+                self.frame.typical,
                 self._varies,
                 self.frame.unit,
                 rows.astype(np.int64),
@@ -150,10 +153,7 @@ def _sample(values: Floats) -> Floats:
     return values[:: 1 + len(values) // _SAMPLE_ROWS]
 
 
-def _typical_noise(noise: Floats | None) -> Any:
-    """What stands in for an error that is missing."""
-    if noise is None:
-        return None
+def _typical_noise(noise: Floats) -> Floats:
     known = (column[~np.isnan(column)] for column in _sample(noise).diagonal(0, 1, 2).T)
     return np.diag([float(_quantiles(column, 0.5)) if len(column) else 0.0 for column in known])
 
@@ -161,11 +161,12 @@ def _typical_noise(noise: Floats | None) -> Any:
 def _frame_of(motion: Floats, noise: Floats | None) -> Frame:
     origin, unit = robust_spread(_sample(motion.T).T)
     varies, steps = np.ptp(motion, axis=1) > 0, np.zeros(len(_QUANTILES))
+    typical = np.zeros((len(motion), len(motion))) if noise is None else _typical_noise(noise)
     if noise is not None:
         variances = _sample(noise).diagonal(0, 1, 2)
-        variances = np.where(np.isnan(variances), _typical_noise(noise).diagonal(), variances)
+        variances = np.where(np.isnan(variances), typical.diagonal(), variances)
         steps = _quantiles(variances @ (varies / unit**2), _QUANTILES)
-    return Frame(origin, unit * varies, steps)
+    return Frame(origin, unit * varies, steps, typical)
 
 
 def _quantiles(values: Floats, shares: Any) -> Any:

@@ -1,7 +1,10 @@
 """Write a FITS table that `fitsverify` accepts."""
 
+import io
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 from astropy.io import fits
@@ -13,10 +16,30 @@ from astrolink_cli.formats.table import distinct_names
 from astrolink_cli.runtime.journal import log
 
 _MOST_COLUMNS = 999
+_RECORD = 2880  # bytes; the empty first header fills one
 _NOT_PRINTABLE = re.compile("[^ -~]")
 
 
-def write(sheet: Sheet, path: Path) -> None:
+def write(sheet: Sheet, path: Path, more: Iterable[Sheet]) -> None:
+    hdu = _as_hdu(sheet)
+    hdu.writeto(path)
+    with path.open("r+b") as file:
+        _append(file, hdu.header, map(_as_hdu, more))
+
+
+def _append(file: IO[bytes], header: Any, more: Iterable[Any]) -> None:
+    text = header.tostring().encode()
+    file.seek(_RECORD + len(text) + header["NAXIS1"] * header["NAXIS2"])
+    for hdu in more:
+        hdu.writeto(buffer := io.BytesIO())
+        file.write(buffer.getbuffer()[_RECORD + len(text) :][: hdu.size])
+        header["NAXIS2"] += hdu.header["NAXIS2"]
+    file.write(bytes(-file.tell() % _RECORD))
+    file.seek(_RECORD)
+    file.write(header.tostring().encode())
+
+
+def _as_hdu(sheet: Sheet) -> Any:
     if len(sheet.columns) > _MOST_COLUMNS:
         raise OutputError(
             f"a FITS table holds at most {_MOST_COLUMNS} columns, and this has "
@@ -32,7 +55,10 @@ def write(sheet: Sheet, path: Path) -> None:
             log.warning("FITS cannot hold the name %r, so that column is called %r.", given, name)
         values = values.astype(np.int16) if values.dtype == np.int8 else values  # or it is logical
         stored.add(
-            name, np.ma.filled(values, "").astype(bytes) if values.dtype.kind == "U" else values
+            name,
+            np.ma.filled(values, "").astype(f"S{max(values.itemsize // 4, 1)}")
+            if values.dtype.kind == "U"
+            else values,
         )
     hdu = fits.table_to_hdu(to_astropy(stored, marks_nulls=True), character_as_bytes=True)
     for column, name in zip(hdu.columns, sheet.columns, strict=True):
@@ -40,7 +66,7 @@ def write(sheet: Sheet, path: Path) -> None:
             column.unit = _header_text(unit)
         if column.bzero and column.null is not None:  # TNULL is the value as stored
             column.null = int(column.null) - int(column.bzero)
-    hdu.writeto(path)
+    return hdu
 
 
 def _header_text(text: str) -> str:

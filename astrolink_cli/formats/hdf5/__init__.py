@@ -1,13 +1,15 @@
 """Find the tables in an HDF5 file: compound datasets, groups of columns, and 2-D arrays."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from astrolink_cli.arrays import as_records
 from astrolink_cli.formats.astropy_header import units_in
 from astrolink_cli.formats.astropy_table import to_astropy
 from astrolink_cli.formats.hdf5.datasets import (
@@ -114,6 +116,14 @@ def _name(path: str) -> str:
     return path.strip("/") or "/"
 
 
-def write(sheet: Sheet, path: Path) -> None:
+def write(sheet: Sheet, path: Path, more: Iterable[Sheet]) -> None:
+    blocks = iter(more)
+    second = next(blocks, None)
     with path.open("w+b") as raw, h5py.File(raw, "w") as file:
-        to_astropy(sheet).write(file, path="table", serialize_meta=True)
+        to_astropy(sheet).write(
+            file, path="table", serialize_meta=True, **({"maxshape": (None,)} if second else {})
+        )
+        for block in itertools.chain([second], blocks) if second else ():
+            rows = file["table"]
+            rows.resize((len(rows) + block.rows,))
+            rows[len(rows) - block.rows :] = as_records(block.columns).astype(rows.dtype)

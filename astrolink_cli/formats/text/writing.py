@@ -1,6 +1,7 @@
 """Write CSV that no spreadsheet runs as a formula, and ECSV."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ _LOST_IN_ECSV = re.compile(r"[^\S ]|[\x00-\x1f]|\A | \Z")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]|\A[\s#]|\s\Z')
 
 
-def write_csv(sheet: Sheet, path: Path) -> None:
+def write_csv(sheet: Sheet, path: Path, more: Iterable[Sheet]) -> None:
     why = "an apostrophe keeps a spreadsheet from running text as a formula"
     columns = sheet.flattened().with_text(_FORMULA_START, lambda _: "'", why).columns
     names = [_FORMULA_START.sub("'", name) for name in columns]
@@ -27,17 +28,19 @@ def write_csv(sheet: Sheet, path: Path) -> None:
         log.warning("%s: the name %r gains one.", why, name)
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         file.write(",".join(map(_quoted, names)) + "\r\n")
-        for start in range(0, sheet.rows, _CSV_BLOCK_ROWS):
-            block = (_cells(values[start : start + _CSV_BLOCK_ROWS]) for values in columns.values())
+        for own in Sheet(columns).blocks(_CSV_BLOCK_ROWS, more):
+            block = map(_cells, own)
             file.writelines((",".join(row) or '""') + "\r\n" for row in zip(*block, strict=True))
 
 
-def write_ecsv(sheet: Sheet, path: Path) -> None:
+def write_ecsv(sheet: Sheet, path: Path, more: Iterable[Sheet]) -> None:
     why = "ECSV holds no line breaks, tabs or outer spaces, so they are escaped"
     sheet = sheet.with_text(_LOST_IN_ECSV, lambda match: escaped(match).replace(" ", r"\x20"), why)
     sheet = sheet.flattened([name for name, own in sheet.columns.items() if own.dtype.kind == "c"])
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         to_astropy(sheet).write(file, format="ascii.ecsv")
+        for block in more:
+            to_astropy(block).write(file, format="ascii.no_header")
 
 
 def _cells(values: Array) -> list[str]:

@@ -1,6 +1,7 @@
 """Write a VOTable. Astropy's writer spells infinity in a way that `stilts votlint` rejects."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
@@ -29,7 +30,7 @@ _OPENING = """<?xml version="1.0" encoding="utf-8"?>
 """
 
 
-def write(sheet: Sheet, path: Path) -> None:
+def write(sheet: Sheet, path: Path, more: Iterable[Sheet]) -> None:
     sheet = Sheet(
         {name: _storable(name, values) for name, values in sheet.columns.items()}, sheet.units
     )
@@ -49,10 +50,8 @@ def write(sheet: Sheet, path: Path) -> None:
             _field(name, values, sheet.units.get(name)) for name, values in sheet.columns.items()
         )
         file.write("<DATA><TABLEDATA>\n")
-        for start in range(0, sheet.rows, _BLOCK_ROWS):
-            block = (
-                _cells(values[start : start + _BLOCK_ROWS]) for values in sheet.columns.values()
-            )
+        for columns in sheet.blocks(_BLOCK_ROWS, more):
+            block = map(_cells, columns)
             file.writelines(
                 f"<TR><TD>{'</TD><TD>'.join(row)}</TD></TR>\n" for row in zip(*block, strict=True)
             )

@@ -1,0 +1,1 @@
+"""Columns that any table with astrometry has: Galactic coordinates, velocities and orbits."""

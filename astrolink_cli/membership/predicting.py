@@ -1,0 +1,136 @@
+"""Labels for rows that a run never saw: each goes where it would have gone, had it been there."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Flags, Floats, Ints
+from astrolink_cli.clustering.hierarchy.membership import by_density
+from astrolink_cli.clustering.mixture.components import odds_around
+from astrolink_cli.clustering.mixture.model import from_record
+from astrolink_cli.clustering.mixture.reconciling import member_chances
+from astrolink_cli.clustering.mixture.stars import Frame, Stars
+from astrolink_cli.membership.hosts import HostFinder
+from astrolink_cli.membership.reference import Reference
+from astrolink_cli.results.record import Record, boundaries_of
+
+_ISLAND_DEPTH = 1.5  # how far in log-density a cluster with no saddle reaches below its own rows
+_LARGEST = 1e140
+
+
+class Predictor:
+    def __init__(self, result: Record) -> None:
+        self._result, self._reference = result, Reference(result)
+        clusters, structure = result.clusters, result.structure
+        self._labels, self._membership = (
+            result.labels[result.ordering],
+            result.membership[result.ordering],
+        )
+        self._boundaries, self._is_given = boundaries_of(result), np.isinf(clusters["significance"])
+        self._lowest = np.array(
+            [structure.density[a:b].min() for a, b in clusters[["start", "end"]].tolist()]
+        )
+        self._floors = np.maximum(
+            self._boundaries, self._lowest - _ISLAND_DEPTH / structure.method.span
+        )
+        self._fitted = _fitted_clusters(result)
+        self._floors[list(self._fitted.values())] = np.inf  # their models decide
+        self._floors[self._is_given] = -np.inf
+        self._host_finder = HostFinder(result) if structure.hosts is not None else None
+
+    def __call__(
+        self, values: Floats, noise: Floats | None = None, keys: Array | None = None
+    ) -> tuple[Ints, Floats]:
+        """The label and membership of each of `values[feature, row]`. `keys` name its host."""
+        labels, membership = (
+            np.full(values.shape[1], -1, np.int32),
+            np.full(values.shape[1], np.nan, np.float32),
+        )
+        rows = np.flatnonzero(np.isfinite(values).all(axis=0))
+        labels[rows], membership[rows] = 0, 1.0
+        rows = rows[(np.abs(values[:, rows]) < _LARGEST).all(axis=0)]
+        host = np.zeros(len(rows), int)
+        if self._host_finder and len(rows):
+            host = self._host_finder(values[:, rows], None if keys is None else keys[rows])
+            labels[rows] = self._host_finder.labels[host]
+            is_searched = (host >= 0) & (host < len(self._reference.searched))
+            rows, host = rows[is_searched], host[is_searched]
+        if len(rows):
+            values = values[:, rows]
+            found = self._by_density(values, host)
+            if self._fitted:
+                self._by_models(values, None if noise is None else noise[rows], *found)
+            labels[rows], membership[rows] = found[:2]
+        return labels, membership
+
+    def _by_density(self, values: Floats, host: Ints) -> tuple[Ints, Floats, Flags]:
+        structure, parents = self._result.structure, self._result.clusters["parent"]
+        links, is_known, density = self._reference.look_up(values, host)
+        denser = structure.density[links] >= density[:, None]
+        uphill = links[np.arange(len(links)), denser.argmax(axis=1)]
+        labels = self._labels[uphill]
+        climbing = np.flatnonzero(density < self._floors[labels])
+        while len(climbing):
+            labels[climbing] = parents[labels[climbing]]
+            climbing = climbing[density[climbing] < self._floors[labels[climbing]]]
+        if structure.uphill is not None:
+            self._extend(labels, uphill, density)
+        membership = by_density(
+            replace(structure, density=density), labels, self._boundaries, self._is_given
+        )
+        known = links[is_known, 0]
+        labels[is_known], membership[is_known] = self._labels[known], self._membership[known]
+        return labels, membership, is_known
+
+    def _extend(self, labels: Ints, uphill: Ints, density: Floats) -> None:
+        """A row joins as outskirts only as far down as the run's own rows did."""
+        own, reach = self._labels[uphill], np.full(len(self._floors), np.inf)
+        np.minimum.at(reach, self._labels, self._result.structure.density)
+        reach[reach >= self._lowest] = np.inf
+        joins = self._is_given[labels] & (density >= reach[own])
+        labels[joins] = own[joins]
+
+    def _by_models(
+        self,
+        values: Floats,
+        noise: Floats | None,
+        labels: Ints,
+        membership: Floats,
+        is_known: Flags,
+    ) -> None:
+        mixture = self._result.structure.mixture
+        assert mixture is not None
+        frame = Frame._make(mixture.frame[0][name].copy() for name in Frame._fields)
+        stars = Stars(self._result.rows.features, values, noise, frame)
+        total, best, label = np.zeros(len(labels)), np.ones(len(labels)), labels.copy()
+        for owner, cluster in self._fitted.items():
+            found = [
+                odds_around(stars, from_record(own))
+                for own in mixture.components[mixture.components["owner"] == owner]
+            ]
+            rows, index = np.unique(np.concatenate([own[0] for own in found]), return_inverse=True)
+            odds = np.bincount(index, np.concatenate([own[1] for own in found]), len(rows))
+            total[rows] += odds
+            wins = odds > best[rows]
+            best[rows[wins]], label[rows[wins]] = odds[wins], cluster
+        chance = np.where(best > 1, best, membership) / (1 + total)
+        labels[~is_known], membership[~is_known] = label[~is_known], chance[~is_known]
+
+
+def _fitted_clusters(result: Record) -> dict[int, int]:
+    """For each component that is a cluster, its row in the cluster table."""
+    mixture, moves = result.structure.mixture, result.structure.moves
+    if mixture is None or moves is None:
+        return {}
+    accepted = mixture.components["significance"] >= result.threshold
+    component = member_chances(
+        mixture.odds, accepted, len(moves.source), result.settings.min_size or 0
+    ).component[moves.source]
+    owners, first = np.unique(component, return_index=True)
+    return dict(
+        zip(
+            owners[owners >= 0].tolist(),
+            result.labels[result.ordering[first[owners >= 0]]].tolist(),
+            strict=True,
+        )
+    )
