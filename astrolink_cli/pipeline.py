@@ -28,8 +28,9 @@ from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.loading import load_features
 from astrolink_cli.features.noise import picked_noise
 from astrolink_cli.features.request import Request
+from astrolink_cli.features.selection import Selection
 from astrolink_cli.formats.table import Table
-from astrolink_cli.membership.resampling import Base, MapDraws, resample
+from astrolink_cli.membership.resampling import MapDraws, resample
 from astrolink_cli.results.record import Record, Rows, make_record
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.settings import Settings
@@ -42,18 +43,20 @@ def run(table: Table, settings: Settings, map_draws: MapDraws = map) -> Record:
         data.features, data.values, data.host_keys, data.linking, settings.fof, journal
     )  # 3.1
     space = fit_space(data.features, data.values, hosts, settings.pick(Metric), journal)  # 3.2
+    record = cluster(data, space, settings, journal)
+    if uncertain is None:
+        return record
+    return resample(record, data, space, uncertain, partial(_cluster_draw, settings), map_draws)
+
+
+def cluster(data: Selection, space: Space, settings: Settings, journal: Journal) -> Record:
     structure, order = find_structure(settings, space, data.values, data.weights, journal)
     rows, noise = Rows.of(data, order), picked_noise(data.noise, order)
-    del data
     journal.warn(
         *scaling_warnings(space.scaling, settings.scale, structure, rows.values, rows.weights)
     )
     structure = add_mixture(settings, structure, rows.features, rows.values, noise, journal)
-    record = cut(rows, structure, settings, journal)
-    if uncertain is None:
-        return record
-    base = Base(space.picked(order), uncertain.picked(order), rows.weights, noise, rows.ordering)
-    return resample(record, base, partial(_cluster_draw, settings), map_draws)
+    return cut(rows, structure, settings, journal)
 
 
 def find_structure(

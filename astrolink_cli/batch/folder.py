@@ -1,19 +1,21 @@
 """A batch folder, and the frozen plan in it. `docs/format.md` is the reference."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Self
 
+from astrolink_cli.batch.tiles.survey import Survey
 from astrolink_cli.errors import InputError
 from astrolink_cli.runtime.output import write_text
 from astrolink_cli.settings import Settings
 from astrolink_cli.settings.config import from_yaml, to_yaml
 
 FORMAT = "astrolink-batch"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # only a plan with tiles needs it
 PLAN, SCRIPT = "plan.json", "job.sbatch"
 SUBFOLDERS = RESULTS, ATTEMPTS, LOGS = "results", "attempts", "logs"
+TILES = "tiles"
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Entry:
     catalogue: str  # an absolute path
     result: str  # a name in `results/`
     task: int
+    tile: list[int] | None = None  # its region, its rows, and those of them not in the margin
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,18 @@ class Batch:
     folder: Path
     settings: Settings
     entries: tuple[Entry, ...]
+    survey: Survey | None = None
+
+    @property
+    def noun(self) -> str:
+        return "tiles" if self.survey else "files"
+
+    def settings_of(self, entry: Entry) -> Settings:
+        """A tile gets its share of the survey's false alarms."""
+        if not (self.survey and entry.tile):
+            return self.settings
+        chance = self.settings.false_alarm * entry.tile[2] / self.survey.rows
+        return replace(self.settings, false_alarm=chance, false_share=self.settings.share_false)
 
     @property
     def tasks(self) -> int:
@@ -42,10 +57,12 @@ class Batch:
     def save(self) -> None:
         plan = {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if self.survey else 1,
             "config": to_yaml(self.settings),
-            "files": list(map(asdict, self.entries)),
-        }
+            "files": [
+                {k: v for k, v in asdict(entry).items() if v is not None} for entry in self.entries
+            ],
+        } | ({"survey": asdict(self.survey)} if self.survey else {})
         write_text(self.folder / PLAN, json.dumps(plan, indent=1) + "\n")
 
     @classmethod
@@ -57,11 +74,12 @@ class Batch:
             plan = json.loads(path.read_text("utf-8"))
             if plan["format"] != FORMAT:
                 raise ValueError("another program's file")
-            if plan["format_version"] <= FORMAT_VERSION:
+            if plan["format_version"] <= (FORMAT_VERSION if "survey" in plan else 1):
                 entries = tuple(Entry(**entry) for entry in plan["files"])
                 if not entries or not all(map(_is_sound, entries)):
                     raise ValueError("its list of files is not valid")
-                return cls(folder, from_yaml(plan["config"], str(path)), entries)
+                survey = Survey.from_json(plan["survey"]) if "survey" in plan else None
+                return cls(folder, from_yaml(plan["config"], str(path)), entries, survey)
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{path} is damaged ({error}). Plan again with --overwrite: results are kept."

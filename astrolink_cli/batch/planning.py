@@ -7,21 +7,26 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from astrolink_cli.batch.folder import PLAN, SCRIPT, SUBFOLDERS, Batch, Entry
+from astrolink_cli.batch.folder import PLAN, SCRIPT, SUBFOLDERS, TILES, Batch, Entry
 from astrolink_cli.batch.slurm import MOST_TASKS, Resources, script
+from astrolink_cli.batch.tiles.cutting import cut_tiles
+from astrolink_cli.batch.tiles.survey import Survey
 from astrolink_cli.clustering.memory import Workload
 from astrolink_cli.errors import AstroLinkError, InputError, OutputError, SettingsError
 from astrolink_cli.features.error_columns import find_error_columns
 from astrolink_cli.features.limits import reading_bytes
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.formats.catalogue import Reading, open_table
+from astrolink_cli.formats.folders import parts_of
 from astrolink_cli.runtime.journal import log, progress
 from astrolink_cli.runtime.output import result_name, write_text, writing
 from astrolink_cli.settings import Settings
 
 _DEFAULT_TASKS = 100
+_MOST_GROWTH = 4
 _START_UP_ROWS = 20_000  # what opening and writing a file costs, in rows
 _LONGEST_NAME = 200  # bytes; with its endings, a name must fit in 255
 
@@ -33,6 +38,7 @@ class _File:
     rows: int = 0
     memory: int = 0
     fault: AstroLinkError | None = None
+    tile: list[int] | None = None
 
 
 def plan(
@@ -42,7 +48,11 @@ def plan(
     tasks: int | None,
     resources: Resources,
     overwrite: bool,
+    tile_rows: int | None = None,
+    margin: float | None = None,
 ) -> Batch:
+    if margin and not tile_rows:
+        raise SettingsError("--margin is that of tiles. Ask for them with --tile-rows.")
     if not settings.features:
         raise SettingsError("no features were given. Name them in the config, or with --features.")
     if not overwrite and any((folder / name).exists() for name in (PLAN, SCRIPT)):
@@ -50,20 +60,63 @@ def plan(
             f"{folder} already holds a plan. Choose another --dir, or use --overwrite: "
             "results that still fit the new plan are kept."
         )
-    files = _inspect(list(_paths(arguments)), settings)
+    paths, survey = list(_paths(arguments)), None
+    if tile_rows:
+        survey, files = _tiles(paths, settings, folder / TILES, tile_rows, margin)
+    else:
+        files = _inspect([own for path in paths for own in _files_of(path)], settings)
     if tasks and tasks > MOST_TASKS:
         log.warning(
             "SLURM's default array size is %d, so there are only that many tasks.", MOST_TASKS
         )
     shares = _balance(files, min(tasks or _DEFAULT_TASKS, MOST_TASKS, len(files)))
-    entries = map(Entry, (str(file.path) for file in files), _result_names(files), shares)
-    batch = Batch(folder, settings, tuple(entries))
+    entries = map(
+        Entry,
+        (str(file.path) for file in files),
+        _result_names(files),
+        shares,
+        (file.tile for file in files),
+    )
+    batch = Batch(folder, settings, tuple(entries), survey)
     with writing(folder):
         for name in SUBFOLDERS:
             (folder / name).mkdir(parents=True, exist_ok=True)
     write_text(folder / SCRIPT, script(batch, resources, max(file.memory for file in files)))
     batch.save()
     return batch
+
+
+def _tiles(
+    paths: list[Path], settings: Settings, folder: Path, tile_rows: int, margin: float | None
+) -> tuple[Survey, list[_File]]:
+    if not paths:
+        raise InputError("the list of catalogues is empty. Name at least one.")
+    survey, tiles = cut_tiles(
+        open_table(paths, settings.pick(Reading)), settings, folder, tile_rows, margin
+    )
+    if (growth := sum(tile.rows for tile in tiles) / survey.rows) > _MOST_GROWTH:
+        log.warning(
+            "with their margins, the tiles hold each row %.1f times. Raise --tile-rows, or "
+            "lower --margin.",
+            growth,
+        )
+    peak_bytes = partial(settings.pick(Workload).peak_bytes, features=len(survey.features))
+    return survey, [
+        _File(
+            tile.path,
+            frozenset(),
+            tile.rows,
+            peak_bytes(tile.rows) + tile.path.stat().st_size,
+            tile=list(tile[1:]),
+        )
+        for tile in tiles
+    ]
+
+
+def _files_of(path: Path) -> list[Path]:
+    with suppress(AstroLinkError, OSError):  # it stays in the plan, and fails with the reason
+        return [part.path for part in parts_of(path)] if path.is_dir() else [path]
+    return [path]
 
 
 def _paths(arguments: Iterable[str]) -> Iterator[Path]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from astrolink_cli.batch.folder import Batch
 from astrolink_cli.batch.slurm import submission
 from astrolink_cli.batch.state import DONE, FAILED, STATES, State, state_of
-from astrolink_cli.errors import InputError, listing
+from astrolink_cli.errors import listing
 from astrolink_cli.export.tables import of_clusters
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.results.advice import describe_miss
@@ -72,12 +73,21 @@ def bare_lines(bare: list[dict[str, Any]]) -> list[str]:
     ]
 
 
-def collect(batch: Batch) -> tuple[Sheet, int]:
-    """Each result's root is a row too, so a file with no cluster shows. Counts the files absent."""
+def what_lacks(batch: Batch, found: dict[str, Any]) -> str:
+    see = f"See: astrolink batch status {batch.folder}"
+    if not found[DONE]:
+        return f"{batch.folder} has no finished result yet. {see}"
+    names = [f"{Path(own['catalogue']).name} ({own['state']})" for own in found["unfinished"]]
+    count = f"{len(names):,} of {len(batch.entries):,} {batch.noun}"
+    return printable(
+        f"the table is incomplete: {count} are not done: {listing(names)}. {see}"
+    ) * bool(names)
+
+
+def collect(batch: Batch) -> Sheet:
+    """Each result's root is a row too, so a file with no cluster shows."""
     states = [state_of(batch, entry) for entry in batch.entries]
     sheets = [sheet for state in states if (sheet := _clusters_of(state))]
-    if not sheets:
-        raise InputError(f"{batch.folder} has no finished result yet. See: astrolink batch status")
     merged = Sheet()
     for name in dict.fromkeys(name for sheet in sheets for name in sheet.columns):
         units = {sheet.units.get(name, "") for sheet in sheets} - {""}
@@ -85,7 +95,7 @@ def collect(batch: Batch) -> tuple[Sheet, int]:
             log.warning("%s mixes the units %s, so it is given none.", name, listing(sorted(units)))
         parts = [sheet.columns.get(name, np.full(sheet.rows, np.nan)) for sheet in sheets]
         merged.add(name, np.concatenate(parts), units.pop() if len(units) == 1 else "")
-    return merged, len(states) - len(sheets)
+    return merged
 
 
 def _clusters_of(state: State) -> Sheet | None:

@@ -11,14 +11,20 @@ from pathlib import Path
 from astrolink_cli import pipeline
 from astrolink_cli.batch import state
 from astrolink_cli.batch.folder import ATTEMPTS, RESULTS, Batch, Entry
+from astrolink_cli.batch.tiles.store import unpack
+from astrolink_cli.batch.tiles.survey import Survey
+from astrolink_cli.clustering.metric.space import Metric, Space, fit_space
 from astrolink_cli.errors import OutputError, SettingsError, explain
 from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.results.advice import why_none
+from astrolink_cli.results.record import Record
 from astrolink_cli.results.text import headline, printable
 from astrolink_cli.results.writer import write_result
-from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.journal import Journal, log
 from astrolink_cli.runtime.output import writing
 from astrolink_cli.runtime.signals import ON_EXIT
+from astrolink_cli.runtime.threads import using_threads
+from astrolink_cli.settings import Settings
 
 _ABANDONED_SECONDS = 3600
 
@@ -64,9 +70,14 @@ def _run_one(batch: Batch, entry: Entry) -> bool:
         state.record_attempt(batch, entry)
         # Stamped before reading: a change during the run then counts as a change after it.
         stamps = state.stamps_of([entry.catalogue])
-        table = open_table(Path(entry.catalogue), batch.settings.pick(Reading))
-        stamps = state.stamps_of(table.files) | stamps
-        result = pipeline.run(table, batch.settings)
+        if batch.survey and entry.tile:
+            result = _cluster_tile(
+                batch.survey, Path(entry.catalogue), entry.tile[1], batch.settings_of(entry)
+            )
+        else:
+            table = open_table(Path(entry.catalogue), batch.settings.pick(Reading))
+            stamps = state.stamps_of(table.files) | stamps
+            result = pipeline.run(table, batch.settings)
         write_result(result, batch.result_of(entry), True, **{state.STAMPS: json.dumps(stamps)})
     except Exception as error:
         log.debug("details of the error:", exc_info=error)
@@ -80,6 +91,24 @@ def _run_one(batch: Batch, entry: Entry) -> bool:
     for line in why_none(result.clusters, result.near_misses, batch.settings, result.threshold):
         log.info("%s", printable(line))
     return True
+
+
+def _cluster_tile(survey: Survey, path: Path, rows: int, settings: Settings) -> Record:
+    journal, scaling = Journal(), survey.shared_scaling()
+    with journal.stage("reading"):
+        data = unpack(path, survey.features, rows)
+    space = (
+        Space(scaling)
+        if scaling
+        else fit_space(data.features, data.values, None, settings.pick(Metric), journal)
+    )
+    return pipeline.cluster(data, space, settings, journal)
+
+
+def run_alone(folder: Path, task: int) -> bool:
+    """One task on one thread, for a worker of some other scheduler."""
+    with using_threads(1):
+        return run_here(Batch.open(folder), [task])
 
 
 def _remove_abandoned_files(batch: Batch) -> None:

@@ -62,7 +62,7 @@ def record_attempt(batch: Batch, entry: Entry, error: str | None = None) -> None
 def _why_stale(batch: Batch, entry: Entry, overview: Overview) -> str:
     """An input that has been archived or deleted since does not undo its result."""
     then = json.loads(overview.attributes.get(STAMPS, "{}"))
-    if overview.settings != batch.settings or entry.catalogue not in then:
+    if overview.settings != batch.settings_of(entry) or entry.catalogue not in then:
         return "its result was made under another plan."
     changed = any(now and now != then[path] for path, now in stamps_of(then).items())
     return "it has changed since its result was made." if changed else ""

@@ -1,11 +1,13 @@
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from astrolink_cli.cli import options
-from astrolink_cli.runtime.journal import log
+from astrolink_cli.errors import SettingsError, import_extra
+from astrolink_cli.runtime.journal import Journal, log
 from astrolink_cli.runtime.output import check_output
 from astrolink_cli.runtime.resources import available_threads
 
@@ -26,6 +28,16 @@ def batch() -> None:
 @options.config
 @click.option("--dir", "work", type=options.PATH, required=True, help="The batch folder.")
 @click.option("--tasks", type=click.IntRange(min=1), help="Default: one a file, up to 100.")
+@click.option(
+    "--tile-rows",
+    type=click.IntRange(min=1),
+    help="Take the files as one catalogue, and cut it into tiles of about this many rows.",
+)
+@click.option(
+    "--margin",
+    type=click.FloatRange(0, 1e300, min_open=True),
+    help="In degrees (default: 1), or the first feature's unit (default: a tenth of a box).",
+)
 @click.option("--partition", metavar="NAME", help="Passed on to SLURM.")
 @click.option("--account", metavar="NAME", help="Passed on to SLURM.")
 @click.option("--time", metavar="TIME", help="The limit for one task, as 2:00:00.")
@@ -39,6 +51,8 @@ def plan(
     config: Path | None,
     work: Path,
     tasks: int | None,
+    tile_rows: int | None,
+    margin: float | None,
     flags: dict[str, Any],
     overwrite: bool,
     **resources: Any,
@@ -48,8 +62,11 @@ def plan(
     from astrolink_cli.settings.config import resolve
 
     settings, asked = resolve(config, flags), slurm.Resources(**resources)
-    made = planning.plan(files, settings, work, tasks, asked, overwrite)
-    options.say(f"{len(made.entries):,} files in {made.tasks:,} tasks. To start them:")
+    made = planning.plan(files, settings, work, tasks, asked, overwrite, tile_rows, margin)
+    margins = f" with a margin of {made.survey.margin_text}" if made.survey else ""
+    options.say(
+        f"{len(made.entries):,} {made.noun}{margins} in {made.tasks:,} tasks. To start them:"
+    )
     options.say(slurm.submission(made))
 
 
@@ -64,9 +81,12 @@ def plan(
     help="Default: SLURM_ARRAY_TASK_ID, else all.",
 )
 @click.option("--jobs", type=click.IntRange(min=1), default=1, help="Tasks to run at once.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")
 @options.threads
 @options.logged
-def run(work: Path, tasks: tuple[int, ...], jobs: int, threads: int | None) -> None:
+def run(
+    work: Path, tasks: tuple[int, ...], jobs: int, scheduler: str | None, threads: int | None
+) -> None:
     """Do one task, or all. Files that are done are skipped."""
     from astrolink_cli.batch import running
     from astrolink_cli.batch.folder import Batch
@@ -75,7 +95,16 @@ def run(work: Path, tasks: tuple[int, ...], jobs: int, threads: int | None) -> N
     planned, given = Batch.open(work), click.get_current_context().params
     running.check_tasks(planned, tasks)
     chosen = sorted(set(tasks)) or range(planned.tasks)
-    if (jobs := min(jobs, len(chosen))) > 1:
+    if scheduler:
+        import_extra("distributed", "dask", "running on a Dask scheduler")
+        from astrolink_cli.distributed.connection import connected
+        from astrolink_cli.distributed.workers import Workers
+
+        with connected(None, scheduler) as client:
+            finished = all(
+                Workers(client).map_anywhere(partial(running.run_alone, work.absolute()), chosen)
+            )
+    elif (jobs := min(jobs, len(chosen))) > 1:
         flags = [f"--{name}" for name in ("quiet", "verbose") if given[name]]
         flags.append(f"--threads={threads or max(available_threads() // jobs, 1)}")
         finished = running.run_in_processes(planned, chosen, jobs, flags)
@@ -83,7 +112,9 @@ def run(work: Path, tasks: tuple[int, ...], jobs: int, threads: int | None) -> N
         with using_threads(threads):
             finished = running.run_here(planned, chosen)
     if not finished:
-        raise click.ClickException(f"some files failed. See: astrolink batch status {work}")
+        raise click.ClickException(
+            f"some {planned.noun} failed. See: astrolink batch status {work}"
+        )
 
 
 @batch.command(epilog=options.example("astrolink batch status work"))
@@ -102,28 +133,49 @@ def status(work: Path, as_json: bool) -> None:
 @batch.command(epilog=options.example("astrolink batch collect work -o clusters.fits"))
 @_work
 @options.output(options.TABLE_HELP)
+@click.option("--members", type=options.PATH, help="For tiles: also write a line for each member.")
 @click.option("--strict", is_flag=True, help="Fail, and write nothing, unless every file is done.")
 @options.overwrite
 @options.logged
-def collect(work: Path, output: Path, strict: bool, overwrite: bool) -> None:
-    """Write every result's clusters as one table."""
+def collect(work: Path, output: Path, members: Path | None, strict: bool, overwrite: bool) -> None:
+    """Write every result's clusters as one table. Those of tiles are stitched together."""
     from astrolink_cli.batch import reporting
     from astrolink_cli.batch.folder import Batch
     from astrolink_cli.formats.registry import write_sheet, writer_for
 
     planned = Batch.open(work)
-    writer_for(output)
-    catalogues = (Path(entry.catalogue) for entry in planned.entries)
-    check_output(output, overwrite, [*catalogues, *map(planned.result_of, planned.entries)])
-    sheet, absent = reporting.collect(planned)
-    if absent:
-        lack = (
-            f"the table is incomplete: {absent:,} of {len(planned.entries):,} files are not done."
+    if members and (not planned.survey or members.resolve() == output.resolve()):
+        raise SettingsError(
+            "--members needs a plan with tiles, and a file of its own. For one result, use export."
         )
-        if strict:
-            raise click.ClickException(f"{lack} See: astrolink batch status {work}")
-        log.warning("%s See: astrolink batch status %s", lack, work)
+    catalogues = [Path(entry.catalogue) for entry in planned.entries]
+    for path in filter(None, (output, members)):
+        writer_for(path)
+        check_output(path, overwrite, [*catalogues, *map(planned.result_of, planned.entries)])
+    found = reporting.status(planned)
+    if lack := reporting.what_lacks(planned, found):
+        if strict or not found["done"]:
+            raise click.ClickException(lack)
+        log.warning("%s", lack)
+    if planned.survey:
+        from astrolink_cli.batch.tiles import collecting
+
+        stitched = collecting.collect_tiles(planned, planned.survey)
+        Journal().warn(*collecting.width_warnings(stitched, planned.survey))
+        if members:
+            write_sheet(stitched.members, members, overwrite)
+        sheet, lines = stitched.clusters, collecting.summary_lines(stitched)
+    else:
+        sheet = reporting.collect(planned)
+        lines = [f"{sheet.rows:,} rows from {found['done']:,} files"]
     write_sheet(sheet, output, overwrite)
-    options.say(f"{sheet.rows:,} rows from {len(planned.entries) - absent:,} files: {output}")
-    for line in reporting.bare_lines(reporting.status(planned)["without_clusters"]):
-        options.say(line)
+    is_told = not (planned.survey and sheet.rows)
+    options.say(
+        "\n".join(
+            [
+                f"{lines[0]}: {output}",
+                *lines[1:],
+                *reporting.bare_lines(found["without_clusters"]) * is_told,
+            ]
+        )
+    )

@@ -4,7 +4,7 @@ import click
 
 from astrolink_cli.cli import options
 from astrolink_cli.errors import SettingsError, import_extra, listing
-from astrolink_cli.figures import ENDINGS, KINDS
+from astrolink_cli.figures import ENDINGS, IMAGES, KINDS
 from astrolink_cli.runtime.output import check_output
 from astrolink_cli.settings import parsing
 
@@ -41,7 +41,7 @@ def plot(
     overwrite: bool,
     **bands: str | None,
 ) -> None:
-    """Draw a result, or write it as one HTML page."""
+    """Draw a result, or write it as one HTML page. A batch folder of tiles gives its map."""
     from astrolink_cli.figures.views import Photometry, find_catalogue, with_features
     from astrolink_cli.results.reader import read_result
 
@@ -50,6 +50,9 @@ def plot(
         raise SettingsError(
             f"cannot tell a format from {output.name!r}. End it in: {listing(ENDINGS)}."
         )
+    if result.is_dir():
+        _plot_survey(result, output, overwrite)
+        return
     if is_report and (features or cluster or kind != "overview"):
         raise SettingsError(
             "a report holds every view. Leave out --kind, --cluster and --features."
@@ -75,4 +78,29 @@ def plot(
             found, names, lambda: find_catalogue(found, result, catalogue, table)
         )
         write_figure(found, kind, names, output, overwrite)
+    options.say(str(output))
+
+
+def _plot_survey(folder: Path, output: Path, overwrite: bool) -> None:
+    import_extra("matplotlib", "plot", "drawing a figure")
+    from astrolink_cli.batch.folder import Batch
+    from astrolink_cli.batch.tiles.boxes import box_features
+    from astrolink_cli.batch.tiles.collecting import collect_tiles
+    from astrolink_cli.feature_space import sky_pair
+    from astrolink_cli.figures.layouts import save_figure
+    from astrolink_cli.figures.survey_map import draw_survey
+
+    batch = Batch.open(folder)
+    if not (survey := batch.survey) or output.suffix.lower() not in IMAGES:
+        raise SettingsError(
+            f"a folder is drawn only if its plan has tiles, and as {listing(IMAGES)}."
+        )
+    check_output(output, overwrite)
+    found, tiling = collect_tiles(batch, survey), survey.tiling()
+    axes = [
+        survey.features[i] for i in sky_pair(survey.features) or box_features(survey.features)[:2]
+    ]
+    outlines = [tiling.outline(entry.tile[0]) for entry in batch.entries if entry.tile]
+    states = [state.name for state in found.states]
+    save_figure(lambda: draw_survey(axes, outlines, states, found.clusters), output, overwrite)
     options.say(str(output))

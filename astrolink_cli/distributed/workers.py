@@ -4,7 +4,7 @@ import dataclasses
 import importlib
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -75,6 +75,17 @@ class Workers:
             if len(running) > 2 * len(self):
                 yield running.popleft().result()
         yield from self.fetch(list(running))
+
+    def map_anywhere(self, work: Callable[[int], Any], items: Iterable[int]) -> list[Any]:
+        """Each goes to whichever worker is free."""
+        name = uuid.uuid4().hex
+        futures = [
+            self._client.submit(
+                partial(_run, VERSION, partial(work, item)), key=f"task-{item}-{name}"
+            )
+            for item in items
+        ]
+        return list(self.fetch(futures))
 
     def figures(self) -> dict[str, float]:
         peaks = self._client.run(peak_memory, on_error="ignore").values()

@@ -29,9 +29,13 @@ def of_clusters(clusters: Array, features: tuple[Feature, ...], only: str | None
     labels = np.arange(len(clusters), dtype=np.int32)
     if only is not None:
         labels = labels[family(clusters, only)]
-    sheet = Sheet({"label": labels})
-    for name in clusters.dtype.names or ():
-        values = clusters[name][labels]
+    columns = {name: clusters[name][labels] for name in clusters.dtype.names or ()}
+    return by_feature(Sheet({"label": labels}), columns, features)
+
+
+def by_feature(sheet: Sheet, columns: dict[str, Array], features: tuple[Feature, ...]) -> Sheet:
+    """Add columns to a sheet. One with an entry for each feature becomes a column for each."""
+    for name, values in columns.items():
         if values.ndim == 1:
             sheet.add(name, np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values)
             continue

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+from astrolink_cli.arrays import Array
 from astrolink_cli.errors import InputError
 from astrolink_cli.feature_space import MOST_MOTIONS
 from astrolink_cli.features.draws import Uncertain, read_uncertain
-from astrolink_cli.features.error_columns import find_error_columns
+from astrolink_cli.features.error_columns import ErrorColumns, find_error_columns
+from astrolink_cli.features.expression import Columns
 from astrolink_cli.features.limits import MemoryEstimate, check_memory, check_rows
 from astrolink_cli.features.noise import row_noise
 from astrolink_cli.features.recipe import Recipe
@@ -45,23 +47,37 @@ def load_features(
 def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> Selection:
     """With the errors, if the mixture can use them. Those not asked for never fail a run."""
     first = rows.start or 0
-    if request.fits_mixture and 0 < len(recipe.features) - 2 <= MOST_MOTIONS:
-        try:
-            plan = find_error_columns(recipe, request.errors or ("auto",), for_motions=True)
-            if plan.measured:
-                columns, carried = recipe.read(rows, plan.expressions)
-                noise, found = (
-                    row_noise(recipe, plan, columns),
-                    select(recipe, columns, carried, first),
-                )
-                return replace(found, noise=noise if found.kept is None else noise[found.kept])
-        except InputError as error:
-            if request.errors:
-                raise
-            found = select(recipe, *recipe.read(rows), first)
-            recipe.table.warnings.append(f"the mixture does without the errors: {error}")
-            return found
+    try:
+        if plan := motion_errors(recipe, request):
+            return select_with_noise(recipe, plan, *recipe.read(rows, plan.expressions), first)
+    except InputError as error:
+        if request.errors:
+            raise
+        found = select(recipe, *recipe.read(rows), first)
+        recipe.table.warn(f"the mixture does without the errors: {error}")
+        return found
     return select(recipe, *recipe.read(rows), first)
+
+
+def motion_errors(recipe: Recipe, request: Request) -> ErrorColumns | None:
+    if not (request.fits_mixture and 0 < len(recipe.features) - 2 <= MOST_MOTIONS):
+        return None
+    plan = find_error_columns(recipe, request.errors or ("auto",), for_motions=True)
+    return plan if plan.measured else None
+
+
+def select_with_noise(
+    recipe: Recipe,
+    plan: ErrorColumns | None,
+    columns: Columns,
+    carried: dict[str, Array],
+    first: int,
+) -> Selection:
+    found = select(recipe, columns, carried, first)
+    if plan is None:
+        return found
+    noise = row_noise(recipe, plan, columns)
+    return replace(found, noise=noise if found.kept is None else noise[found.kept])
 
 
 def record_frames(table: Table, journal: Journal) -> None:

@@ -12,9 +12,11 @@ from astrolink_cli.clustering.hierarchy.nesting import family_ends, nest
 from astrolink_cli.clustering.identification import Hierarchy
 from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.features.draws import Uncertain
+from astrolink_cli.features.noise import picked_noise
+from astrolink_cli.features.selection import Selection
 from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.journal import progress
-from astrolink_cli.runtime.threads import put
+from astrolink_cli.runtime.threads import inverse, put
 
 SAME_CLUSTER_F1 = 0.5
 
@@ -27,19 +29,32 @@ MapDraws = Callable[[Callable[[int], Tally], range], Iterable[Tally]]
 ClusterDraw = Callable[[Space, Floats, Floats | None, Floats | None], tuple[Hierarchy, Ints]]
 
 
-class Base(NamedTuple):
+class _Base(NamedTuple):
     """The measured rows, in the order of aggregation, which the input's row order cannot change."""
 
     space: Space
     uncertain: Uncertain
     weights: Floats | None
     noise: Floats | None
-    input_rows: Ints
 
 
-def resample(result: Record, measured: Base, cluster: ClusterDraw, map_draws: MapDraws) -> Record:
+def resample(
+    result: Record,
+    data: Selection,
+    space: Space,
+    uncertain: Uncertain,
+    cluster: ClusterDraw,
+    map_draws: MapDraws,
+) -> Record:
     """Tallies are added as they come, so memory does not grow with their number."""
-    order, settings = measured.input_rows, result.settings
+    moves, settings = result.structure.moves, result.settings
+    order = result.ordering if moves is None else result.ordering[inverse(moves.source)]
+    own = np.searchsorted(data.input_rows, order)
+    weights, noise = (
+        None if data.weights is None else data.weights[own],
+        picked_noise(data.noise, own),
+    )
+    measured = _Base(space.picked(own), uncertain.picked(own), weights, noise)
     labels, parents = result.labels[order], result.clusters["parent"]
     base = _Comparison(cluster, measured, labels, parents, settings.k_den, settings.seed)
     draws = result.settings.resample
@@ -62,7 +77,7 @@ class _Comparison:
     """The run on the measured values. Rows are in its ordering."""
 
     cluster: ClusterDraw
-    base: Base
+    base: _Base
     labels: Ints
     parents: Ints
     k_den: int
@@ -85,7 +100,7 @@ class _Comparison:
 
     def _cluster(self, values: Floats) -> tuple[Ints, Ints, Ints]:
         """A row that is drawn out of an expression's domain is left out of that draw."""
-        (space, _, weights, noise, _), labels = self.base, np.full(len(self.labels), -1)
+        (space, _, weights, noise), labels = self.base, np.full(len(self.labels), -1)
         usable = np.flatnonzero(np.isfinite(values).all(axis=0))
         if len(usable) < self.k_den:
             return labels, np.array([-1]), np.array([1])

@@ -40,6 +40,8 @@ DESCRIPTIONS = {
     "points/probability": "the share of draws in which the row stays in its cluster",
     "points/id": "the catalogue's id",
     "points/id_missing": "true where the catalogue's id is null",
+    "points/survey_row": "in a tile: the row in the whole catalogue",
+    "points/beyond": "in a tile: how far it lies in the margin, from 0 to 1",
     "points/type": "the snapshot's particle type",
 }
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,7 +60,7 @@ def read_result(path: Path) -> Record:
         ordering, values = _load(file["ordering"]), _load(file["ordered_features"])
         carried = {
             name: _carried(file["points"], name)
-            for name in ("id", "type")
+            for name in ("id", "type", "survey_row", "beyond")
             if name in file["points"]
         }
         rows = Rows(
@@ -185,8 +185,15 @@ def _ascend(count: int, *bounds: Array) -> bool:
     return bool((np.diff(bounds, axis=0, prepend=-1, append=count + 1) > 0).all())
 
 
-def read_labels(path: Path) -> tuple[Array | None, Array, Array]:
-    """Only the ids, the labels and the cluster table."""
+def read_points(path: Path, names: Iterable[str]) -> tuple[Array, dict[str, Array]]:
+    """Only the cluster table, and those of these datasets in /points that there are."""
     with _opened(path) as file:
-        ids = _carried(file["points"], "id") if "id" in file["points"] else None
-        return ids, _load(file["points/label"]), _load(file["clusters"])
+        points = file["points"]
+        return _load(file["clusters"]), {
+            name: _carried(points, name) for name in names if name in points
+        }
+
+
+def read_labels(path: Path) -> tuple[Array | None, Array, Array]:
+    clusters, points = read_points(path, ("id", "label"))
+    return points.get("id"), points["label"], clusters

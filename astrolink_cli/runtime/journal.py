@@ -44,6 +44,6 @@ def progress(name: str, total: int) -> Callable[[int], None]:
         with lock:
             done += amount
             if time.perf_counter() - start > 1:
-                log.info("%s", name, extra={"share": done / total})
+                log.info("%s", name, extra={"share": min(done / max(total, 1), 1)})
 
     return advance

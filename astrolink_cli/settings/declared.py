@@ -249,6 +249,11 @@ class Settings:
         return self.noise_model != "paper"
 
     @property
+    def share_false(self) -> float:
+        """`false_share`, with auto worked out."""
+        return self.false_share or min(2 * self.false_alarm, max(self.false_alarm, 0.1))
+
+    @property
     def is_adaptive(self) -> bool:
         return self.noise_model != "paper" and (self.scale == "learned" or self.metric == "local")
 

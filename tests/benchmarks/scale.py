@@ -11,6 +11,7 @@ from astrolink_cli.runtime.threads import using_threads
 from tests.benchmarks.commands import attributes, catalogue_of, run
 from tests.benchmarks.report import best_seconds, main, table
 from tests.benchmarks.speed import MILLION, points_of
+from tests.benchmarks.whole_sky import whole_sky
 from tests.clustering.test_hosts import same_partition, scipy_groups
 from tests.conftest import arrays_in
 from tests.fields import clustered_box
@@ -93,4 +94,4 @@ def dask():
 
 
 if __name__ == "__main__":
-    main([friends, hosts, draws, dask])
+    main([friends, hosts, draws, dask], on_request=[whole_sky])

@@ -25,7 +25,7 @@ def cluster_table(
     )
     peak = np.array([c.start + np.argmax(structure.density[c.start : c.end]) for c in clusters])
     contrast = (structure.density[peak] - boundary) * structure.method.span
-    centre, spread = _locate(features, values, weights, np.column_stack([start, end]))
+    centre, spread = locate(features, values, weights, np.column_stack([start, end]))
     totals = end - start if weights is None else [weights[c.start : c.end].sum() for c in clusters]
     columns = {
         "id": np.array(ids, bytes),
@@ -49,7 +49,7 @@ def cluster_table(
     return as_records(columns | {"found_by": found_by.astype("S7")})
 
 
-def _locate(
+def locate(
     features: tuple[Feature, ...],
     values: FeatureValues,
     weights: Floats | None,

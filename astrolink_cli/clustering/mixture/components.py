@@ -30,7 +30,7 @@ _MOTION_STARS = 20_000
 _BLOCK_STARS = 1 << 14
 
 # From motions `[feature, row]` to their groups, and the rows in the order of those.
-Survey = Callable[[Floats], tuple[Structure, Ints]]
+FindGroups = Callable[[Floats], tuple[Structure, Ints]]
 
 
 class _Component(NamedTuple):
@@ -64,7 +64,7 @@ def can_fit(
     return 0 < motions <= MOST_MOTIONS
 
 
-def fit_mixture(stars: Stars, structure: Structure, survey: Survey) -> Mixture:
+def fit_mixture(stars: Stars, structure: Structure, survey: FindGroups) -> Mixture:
     found = _Found(stars)
     seeds = (
         peaks(structure, _CANDIDATES + len(stars) // _ROWS_A_CANDIDATE) if len(stars.motion) else []
@@ -148,7 +148,7 @@ def _is_same(new: Model, component: _Component, stars: Stars) -> bool:
     return bool(((new.mean - known.mean) ** 2 / spread).mean() < 2)
 
 
-def _moving_groups(stars: Stars, survey: Survey) -> Iterator[tuple[Ints, float]]:
+def _moving_groups(stars: Stars, survey: FindGroups) -> Iterator[tuple[Ints, float]]:
     """Groups in motion alone. One that fills its field does not crowd, but it has a saddle."""
     sample = np.flatnonzero(lots(np.arange(len(stars))) * len(stars) < _MOTION_STARS)
     structure, order = survey(stars.motion[:, sample])

@@ -33,7 +33,7 @@ class Standard(NamedTuple):
     noise_model: str
     significance: float | None
     false_alarm: float
-    false_share: float | None
+    share_false: float
     finds_cores: bool
     fits_mixture: bool
 
@@ -50,11 +50,8 @@ def _by_calibration(structure: Structure, standard: Standard) -> Significance:
         if standard.fits_mixture and structure.mixture is not None:
             tests += calibrated_model.mixture_tests(len(structure.density))
             judges.append(structure.mixture.components["significance"])
-        share = standard.false_share or min(
-            2 * standard.false_alarm, max(standard.false_alarm, 0.1)
-        )
         threshold = min(
-            calibrated_model.threshold(standard.false_alarm, share, sigma, tests)
+            calibrated_model.threshold(standard.false_alarm, standard.share_false, sigma, tests)
             for sigma in judges
         )
     warnings = calibrated_model.range_warnings(method.k_den, method.k_link, method.d_intrinsic)

@@ -1,0 +1,1 @@
+"""One catalogue as tiles with margins, whose clusters are stitched together again."""

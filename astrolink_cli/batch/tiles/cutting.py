@@ -1,0 +1,192 @@
+"""Cut a catalogue into tiles. It is read twice, a block at a time: for a sample, then
+to deal it.
+"""
+
+import filecmp
+import json
+import shutil
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats
+from astrolink_cli.batch.state import stamps_of
+from astrolink_cli.batch.tiles import store
+from astrolink_cli.batch.tiles.boxes import default_margin
+from astrolink_cli.batch.tiles.survey import DEFAULT_SKY_MARGIN, Survey, plain_scaling, tiling_kind
+from astrolink_cli.clustering.metric.scaling import fit_scaling
+from astrolink_cli.clustering.metric.warnings import fit_warnings
+from astrolink_cli.clustering.mixture.stars import lots
+from astrolink_cli.errors import SettingsError
+from astrolink_cli.feature_space import sky_pair
+from astrolink_cli.features.limits import MOST_ROWS, check_rows
+from astrolink_cli.features.loading import motion_errors, select_with_noise
+from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.features.selection import Selection, review
+from astrolink_cli.formats.table import Table
+from astrolink_cli.runtime.journal import Journal, log, progress
+from astrolink_cli.runtime.output import write_text, writing
+from astrolink_cli.settings import Settings
+from astrolink_cli.settings.config import to_yaml
+
+_BLOCK_ROWS = 1 << 19
+_SAMPLE_ROWS = 1 << 20
+_BUFFER_BYTES = 1 << 28
+_PROGRESS = "progress.json"
+
+
+class Tile(NamedTuple):
+    path: Path
+    region: int
+    rows: int
+    core_rows: int  # those that are not in its margin
+
+
+def cut_tiles(
+    table: Table, settings: Settings, folder: Path, tile_rows: int, margin: float | None
+) -> tuple[Survey, list[Tile]]:
+    """If it was killed, the same call goes on from the last rows that were saved."""
+    check_settings(settings)
+    scratch, request = folder / ".unfinished", settings.pick(Request)
+    task = [
+        to_yaml(settings),
+        tile_rows,
+        margin,
+        stamps_of(path.absolute() for path in table.files),
+    ]
+    if (done := _earlier_progress(scratch, task)) is None:
+        survey = _survey(table, settings, tile_rows, margin)
+        with writing(scratch):
+            shutil.rmtree(scratch, ignore_errors=True)
+            scratch.mkdir(parents=True)
+        done = {
+            "task": task,
+            "survey": asdict(survey),
+            "read": 0,
+            "tiles": [[0, 0, 0] for _ in survey.regions],
+        }
+    survey = Survey.from_json(done["survey"])
+    tiling, buffers, held = survey.tiling(), defaultdict[int, list[Array]](list), 0
+
+    def save() -> None:
+        for tile in list(buffers):
+            done["tiles"][tile][0] = store.append(scratch / str(tile), buffers.pop(tile))
+        write_text(scratch / _PROGRESS, json.dumps(done))
+
+    for first, block in _selections(table, request, "writing tiles", done["read"]):
+        for tile, rows, beyond in tiling.deal(block.values) if block.values.size else ():
+            buffers[tile].append(store.pack(block, first, rows, beyond))
+            done["tiles"][tile][1] += len(rows)
+            done["tiles"][tile][2] += int((beyond == 0).sum())
+            held += buffers[tile][-1].nbytes
+        done["read"] = first + block.total_rows
+        if held > _BUFFER_BYTES:
+            save()
+            held = 0
+    save()
+    tiles = [
+        Tile(folder.absolute() / f"{tiling.name(tile)}.tile", tile, rows, core)
+        for tile, (_, rows, core) in enumerate(done["tiles"])
+        if core
+    ]
+    if sparse := sum(tile.core_rows for tile in tiles if tile.rows < settings.k_den):
+        log.warning("%d rows lie in tiles of under k_den rows, and can be in no cluster.", sparse)
+    tiles = [tile for tile in tiles if tile.rows >= settings.k_den]
+    if not tiles:
+        raise SettingsError("every tile has fewer than k_den rows. Raise --tile-rows.")
+    _move_in(scratch, tiles)
+    return survey, tiles
+
+
+def check_settings(settings: Settings) -> None:
+    reasons = {
+        "a host may be wider than any tile": settings.has_hosts,
+        "a tile does not hold the columns that resample draws from": settings.resample,
+    }
+    for reason in (reason for reason, holds in reasons.items() if holds):
+        raise SettingsError(
+            f"{reason}. Leave that setting out, or use astrolink run with --scheduler."
+        )
+    if settings.noise_model == "paper" and settings.significance is None:
+        log.warning(
+            "the paper's model sets each tile's threshold alone, so false_alarm does not hold."
+        )
+
+
+def _selections(
+    table: Table, request: Request, stage: str, skipped: int = 0
+) -> Iterator[tuple[int, Selection]]:
+    recipe, first, advance = (
+        make_recipe(table, request),
+        0,
+        progress(stage, max(table.estimated_rows, 1)),
+    )
+    plan = motion_errors(recipe, request)
+    extra = plan.expressions if plan else []
+    for block in table.blocks(*recipe.wanted(extra), _BLOCK_ROWS):
+        rows = len(next(iter(block.values())))
+        if first >= skipped:
+            yield first, select_with_noise(recipe, plan, *recipe.prepared(block, extra), first)
+        first += rows
+        advance(rows)
+
+
+def _survey(table: Table, settings: Settings, tile_rows: int, margin: float | None) -> Survey:
+    """The sample is of the rows whose lot is under a share that halves whenever it
+    grows too large.
+    """
+    request = settings.pick(Request)._replace(fits_mixture=False, id=None)
+    parts, share, kept, total, gaps = list[Floats](), 1.0, 0, 0, Counter[str]()
+    for first, block in _selections(table, request, "sampling"):
+        count, total = block.values.shape[1], first + block.total_rows
+        own = lots(np.arange(kept, kept + count))
+        parts.append(np.vstack([block.values[:, own < share], own[own < share]]))
+        kept += count
+        gaps.update(block.gaps)
+        while sum(part.shape[1] for part in parts) > 2 * _SAMPLE_ROWS:
+            share /= 2
+            parts = [part[:, part[-1] < share] for part in parts]
+    check_rows(table.origin, min(kept, MOST_ROWS), min(total, MOST_ROWS), settings.k_den)
+    sample, features, journal = np.hstack(parts)[:-1], block.features, Journal()
+    journal.warn(*table.warnings, *review(table.origin, features, sample, gaps, total))
+    most, scaling = max(tile_rows * sample.shape[1] / kept, 1), None
+    if sky_pair(features):
+        margin = margin or DEFAULT_SKY_MARGIN
+    else:
+        margin = margin or default_margin(features, sample, most)
+        fitted = fit_scaling(features, sample, settings.scale, settings.tames_outliers)
+        journal.warn(*fit_warnings(fitted))
+        scaling = plain_scaling(fitted)
+    regions = tiling_kind(features).split(features, margin, sample, most).regions
+    return Survey(table.origin, features, margin, regions, scaling, kept)
+
+
+def _earlier_progress(scratch: Path, task: list[Any]) -> dict[str, Any] | None:
+    """Rows that were written after the last save are cut off again."""
+    with suppress(OSError, ValueError, LookupError):
+        done = json.loads((scratch / _PROGRESS).read_text("utf-8"))
+        if done["task"] != task:
+            return None
+        for tile, (size, _, _) in enumerate(done["tiles"]):
+            with (scratch / str(tile)).open("ab") as file:
+                if file.tell() < size:
+                    return None
+                file.truncate(size)
+        log.info("going on from row %s", f"{done['read']:,}")
+        return dict(done)
+    return None
+
+
+def _move_in(scratch: Path, tiles: list[Tile]) -> None:
+    """A tile that has not changed keeps its time stamp, and so its result."""
+    with writing(scratch.parent):
+        for tile in tiles:
+            new = scratch / str(tile.region)
+            if not (tile.path.exists() and filecmp.cmp(new, tile.path, shallow=False)):
+                new.replace(tile.path)
+        shutil.rmtree(scratch)
