@@ -5,6 +5,6 @@ callee in another file, and trusts what it unpickles. So we keep the machine cod
 The price: a kernel cannot allocate, so its wrapper passes in every array that it needs.
 """
 
-from astrolink_cli.kernels.dispatch import helper, kernel
+from astrolink_cli.kernels.dispatch import fixed, helper, kernel
 
-__all__ = ["helper", "kernel"]
+__all__ = ["fixed", "helper", "kernel"]

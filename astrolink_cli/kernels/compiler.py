@@ -36,7 +36,7 @@ def lower(
 ) -> llvm.ModuleRef:
     """With no numba runtime, so that the code can load without numba."""
     register([function, *helpers], forceinline=True, _nrt=False)
-    unpack = _unpacker(_numba_type(layout))
+    unpack = _unpacker(layout)
 
     def entry(frame: Any) -> int:
         returned = function(*unpack(frame))
@@ -69,31 +69,33 @@ def _isolate(assembly: str, entry_name: str) -> llvm.ModuleRef:
 
 def _numba_type(layout: tuple[Any, ...]) -> Any:
     match layout:
-        case ("array", dtype, dimensions):
+        case ("array", dtype, dimensions, _):
             return types.Array(numba.from_dtype(dtype), dimensions, "C")
         case ("tuple", kind, *parts):
             return types.BaseTuple.from_types([_numba_type(part) for part in parts], kind)
     return {"none": types.none, "float": types.float64, "int": types.int64}[layout[0]]
 
 
-def _unpacker(arguments: Any) -> Any:
+def _unpacker(layout: tuple[Any, ...]) -> Any:
     """An intrinsic that rebuilds the arguments from the words that `dispatch` flattened them to."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         words = (builder.load(builder.gep(values[0], [_WORD(index)])) for index in count())
-        return _rebuild(context, builder, arguments, words)
+        return _rebuild(context, builder, layout, words)
 
-    return intrinsic(lambda typing_context, frame: (arguments(frame), generate))
+    return intrinsic(lambda typing_context, frame: (_numba_type(layout)(frame), generate))
 
 
-def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+def _rebuild(context: Any, builder: Any, layout: tuple[Any, ...], words: Iterator[Any]) -> Any:
+    kind = _numba_type(layout)
     if isinstance(kind, types.BaseTuple):
-        parts = [_rebuild(context, builder, part, words) for part in kind]
+        parts = [_rebuild(context, builder, part, words) for part in layout[2:]]
         return context.make_tuple(builder, kind, parts)
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder)
         data = builder.inttoptr(next(words), array.data.type)
         shape = [next(words) for _ in range(kind.ndim)]
+        shape[kind.ndim - len(layout[3]) :] = map(_WORD, layout[3])
         item_size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
         strides = [item_size]
         for length in shape[:0:-1]:

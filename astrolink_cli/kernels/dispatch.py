@@ -28,6 +28,15 @@ _loading = threading.Lock()
 _REMEDY = "Upgrade astrolink-cli, or install an earlier numba."
 
 
+class _Fixed(np.ndarray):
+    pass
+
+
+def fixed(array: Any) -> Any:
+    """Have a kernel compiled for this very shape of row, so that loops over it unroll."""
+    return array.view(_Fixed)
+
+
 def helper(function: Function) -> Function:
     """Let kernels call this function. It is inlined there, and stays plain Python elsewhere."""
     HELPERS.append(function)
@@ -58,7 +67,7 @@ def _flatten(value: Any, words: list[int]) -> tuple[Any, ...]:
         if not (value.flags.c_contiguous and value.flags.aligned and value.dtype.isnative):
             raise TypeError("kernels take aligned, C-ordered arrays in native byte order")
         words += (value.ctypes.data, *value.shape)
-        return ("array", value.dtype, value.ndim)
+        return ("array", value.dtype, value.ndim, value.shape[1:] if type(value) is _Fixed else ())
     if isinstance(value, tuple):
         return ("tuple", type(value), *[_flatten(part, words) for part in value])
     if value is None:

@@ -1,6 +1,6 @@
 """Vector steps for kernels. These bodies say what each means; `lanes_llvm` has the fast form.
 
-A vector also takes +, - and *, with another vector or with a number.
+A vector also takes +, - and *, with another vector or with a number of its own type.
 """
 
 import math
@@ -12,8 +12,6 @@ from astrolink_cli.arrays import Array
 
 WIDE = 32
 NARROW = 8
-TAG_BITS = 31
-TAG_MASK = (1 << TAG_BITS) - 1
 
 Vector: TypeAlias = Any
 
@@ -30,11 +28,11 @@ def store(array: Array, offset: int, vector: Vector) -> None:
     array.reshape(-1)[offset : offset + len(vector)] = vector
 
 
-def wide(value: float) -> Vector:
+def wide(value: Any) -> Vector:
     return np.full(WIDE, value)
 
 
-def narrow(value: float) -> Vector:
+def narrow(value: Any) -> Vector:
     return np.full(NARROW, value)
 
 
@@ -72,17 +70,26 @@ def bit_count(bits: int) -> int:
     return int(bits).bit_count()
 
 
-def tagged(vector: Vector, first_tag: int) -> Vector:
-    """Each lane with its low `TAG_BITS` replaced by `first_tag` + lane."""
-    return ((vector.view(np.int64) & ~TAG_MASK) | (first_tag + np.arange(len(vector)))).view(float)
+def to_single(vector: Vector) -> Vector:
+    """In single precision, whose products and sums may be fused: use it only to screen."""
+    return vector.astype(np.float32)
+
+
+def ordinals(vector: Vector) -> Vector:
+    """The bits of single-precision lanes. If none is negative, they sort as the lanes do."""
+    return vector.view(np.int32)
 
 
 def as_bits(value: float) -> int:
     return np.float64(value).view(np.int64)  # type: ignore[return-value]
 
 
-def as_float(bits: int) -> float:
-    return float(np.int64(bits).view(np.float64))
+def single_bits(value: float) -> int:
+    return int(np.float32(value).view(np.int32))
+
+
+def from_single_bits(bits: int) -> float:
+    return float(np.int32(bits).view(np.float32))
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:

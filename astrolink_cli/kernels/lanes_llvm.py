@@ -9,9 +9,9 @@ from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from astrolink_cli.kernels import lanes
-from astrolink_cli.kernels.lanes import NARROW, TAG_MASK, WIDE
+from astrolink_cli.kernels.lanes import NARROW, WIDE
 
-_LANE = ir.IntType(32)
+_LANE, _SINGLE = ir.IntType(32), ir.FloatType()
 
 
 class Vector(types.Type):
@@ -94,11 +94,19 @@ def _reduce(function: Any, relation: str) -> None:
     _step(function, lambda vector: vector.dtype, emit, Vector)
 
 
-def _tagged(builder: Any, kind: Any, vector: Any, first_tag: Any) -> Any:
-    words = ir.VectorType(first_tag.type, kind.count)
-    tags = builder.add(_spread(builder, words, first_tag), words(list(range(kind.count))))
-    high = builder.and_(builder.bitcast(vector, words), words([~TAG_MASK] * kind.count))
-    return builder.bitcast(builder.or_(high, tags), kind)
+def _fusing(operation: Callable[..., Any]) -> Callable[..., Any]:
+    """Doubles must round alike on every processor. Singles only screen, so they need not."""
+    return lambda builder, a, b: operation(
+        builder, a, b, flags=["contract"] * (a.type.element == _SINGLE)
+    )
+
+
+def _single_bits(builder: Any, word: Any, value: Any) -> Any:
+    return builder.sext(builder.bitcast(builder.fptrunc(value, _SINGLE), _LANE), word)
+
+
+def _from_single_bits(builder: Any, double: Any, bits: Any) -> Any:
+    return builder.fpext(builder.bitcast(builder.trunc(bits, _LANE), _SINGLE), double)
 
 
 def _either_vector(first: Any, second: Any) -> Any:
@@ -128,9 +136,9 @@ def _lowest_bit(builder: Any, word: Any, bits: Any) -> Any:
 
 _sized(WIDE, lanes.load_wide, lanes.wide)
 _sized(NARROW, lanes.load_narrow, lanes.narrow)
-_lanewise(operator.add, ir.IRBuilder.fadd)
+_lanewise(operator.add, _fusing(ir.IRBuilder.fadd))
 _lanewise(operator.sub, ir.IRBuilder.fsub)
-_lanewise(operator.mul, ir.IRBuilder.fmul)
+_lanewise(operator.mul, _fusing(ir.IRBuilder.fmul))
 _lanewise(lanes.minimum, _choose("<"))
 _lanewise(lanes.maximum, _choose(">"))
 _step(lanes.store, lambda array, at, vector: types.none, _store, types.Array, types.Integer, Vector)
@@ -138,8 +146,12 @@ _step(lanes.at_most, lambda first, second: types.int64, _at_most, Vector, types.
 _step(lanes.shift_in, _either_vector, _shift_in, Vector, Vector)
 _step(lanes.lowest_bit, lambda bits: types.int64, _lowest_bit, types.Integer)
 _step(lanes.as_bits, lambda value: types.int64, _reinterpret, types.Float)
-_step(lanes.as_float, lambda bits: types.float64, _reinterpret, types.Integer)
+_step(lanes.single_bits, lambda value: types.int64, _single_bits, types.Float)
+_step(lanes.from_single_bits, lambda bits: types.float64, _from_single_bits, types.Integer)
+_step(lanes.ordinals, lambda vector: Vector(types.int32, WIDE), _reinterpret, Vector)
 _step(lanes.bit_count, lambda bits: types.int64, lambda b, _, bits: b.ctpop(bits), types.Integer)
-_step(lanes.tagged, lambda vector, tag: vector, _tagged, Vector, types.Integer)
+_step(
+    lanes.to_single, lambda v: Vector(types.float32, WIDE), lambda b, k, v: b.fptrunc(v, k), Vector
+)
 _reduce(lanes.least, "<")
 _reduce(lanes.greatest, ">")

@@ -81,15 +81,16 @@ def every_vector_step(values, reals, wholes):
     )
     store(reals, 32, lanes.shift_in(lanes.narrow(3.0), load_narrow(values, 5)))
     reals[40], reals[41] = lanes.least(first), lanes.greatest(first)
-    reals[42] = lanes.as_float(lanes.as_bits(values[0]) + 1)
-    store(reals, 43, lanes.tagged(first, 64))
+    reals[42] = lanes.from_single_bits(lanes.single_bits(values[0]) + 1)
+    wholes[3] = at_most(lanes.ordinals(lanes.to_single(first)), np.int32(0x3F000000))
+    wholes[4] = lanes.as_bits(values[1])
     bits = at_most(first, second)
     wholes[0], wholes[1], wholes[2] = bits, lanes.lowest_bit(bits), lanes.bit_count(bits)
 
 
 def test_compiled_vector_steps_equal_their_plain_definitions(random):
     values = random.random(64)
-    plain, fast = ((np.zeros(75), np.zeros(3, np.int64)) for _ in range(2))
+    plain, fast = ((np.zeros(43), np.zeros(5, np.int64)) for _ in range(2))
     every_vector_step(values, *plain)
     kernel(every_vector_step)(values, *fast)
     for expected, found in zip(plain, fast, strict=True):
