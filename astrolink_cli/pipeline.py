@@ -33,6 +33,7 @@ from astrolink_cli.formats.table import Table
 from astrolink_cli.membership.resampling import MapDraws, resample
 from astrolink_cli.results.record import Record, Rows, make_record
 from astrolink_cli.runtime.journal import Journal
+from astrolink_cli.runtime.spilling import rest, spilled
 from astrolink_cli.settings import Settings
 
 
@@ -43,6 +44,7 @@ def run(table: Table, settings: Settings, map_draws: MapDraws = map) -> Record:
         data.features, data.values, data.host_keys, data.linking, settings.fof, journal
     )  # 3.1
     space = fit_space(data.features, data.values, hosts, settings.pick(Metric), journal)  # 3.2
+    data = replace(data, values=spilled(data.values))
     record = cluster(data, space, settings, journal)
     if uncertain is None:
         return record
@@ -67,6 +69,7 @@ def find_structure(
         space.scaling, settings.k_den, settings.k_link, settings.d_intrinsic
     )
     points, hosts = place_rows(space, values, weights, near.k_den, journal)
+    rest(values)
     if points is None:
         return with_hosts(*nothing_searched(*near), hosts)
     density = estimate_density(points, near, settings.pick(Searching), journal)  # 3.3

@@ -16,7 +16,8 @@ from astrolink_cli.formats.table import MemoryTable
 from astrolink_cli.kernels.folders import writable_folder
 from astrolink_cli.membership.predicting import Predictor
 from astrolink_cli.neighbours.approximate import refine
-from astrolink_cli.neighbours.boundary import balls_touching, points_within
+from astrolink_cli.neighbours.boundary import add_neighbours, balls_touching
+from astrolink_cli.neighbours.search import search, search_from
 from astrolink_cli.neighbours.tree import build_tree
 from astrolink_cli.runtime.journal import log
 from astrolink_cli.settings import Settings
@@ -58,8 +59,10 @@ def _call_other_kernels(points: Floats) -> None:
     """Those of Dask workers, and of the approximate search."""
     tree, ties = build_tree(points.T), np.arange(len(points), dtype=np.uint64)
     for periods in (None, np.full(3, 100.0)):
-        balls = balls_touching(tree, np.ones(len(points)), tree.boxes[0], periods)
-        points_within(tree, balls, 3, periods)
+        balls_touching(tree, 0, np.ones(len(points)), tree.boxes[:1], periods)
+    add_neighbours(search(tree, ties, 3, 0, 1), search_from(tree, ties, points.T, 3), ties)
+    six = build_tree(np.vstack([points.T, points.T]))
+    search(six, ties, 20, 0, 1)
     refine(tree, ties, np.zeros((len(points), 1), np.int32), 1, 0, 1)
 
 

@@ -1,21 +1,21 @@
-"""Exchange rows into spatial blocks. Identical rows always meet in one block."""
+"""Deal rows into spatial blocks. Identical rows always meet in one block."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints, find_distinct
-from astrolink_cli.clustering.metric.scaling import Scaling
+from astrolink_cli.distributed.exchange import Parcel, exchange
 from astrolink_cli.distributed.parts import Parts, task_count
 from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.features.selection import Selection
 
-_SAMPLE_A_BLOCK = 1000
+_SAMPLE_A_BLOCK = 4000
+
+Place = Callable[[Floats], Floats]  # from features to coordinates
 
 
 @dataclass(frozen=True)
@@ -28,25 +28,19 @@ class _Cut:
     above: "_Cut | None"
 
 
-class _Piece(NamedTuple):
-    points: Floats
-    rows: Ints
-    weights: Floats | None
-
-
-def make_blocks(workers: Workers, parts: Parts, scaling: Scaling) -> list[Future]:
-    """The `DistinctPoints` of each block. Their rows count among all the rows that are kept."""
+def deal_in_space(workers: Workers, parts: Parts, place: Place) -> list[Future]:
+    """A parcel for each block. Its rows count among all the rows that are kept."""
     wanted = task_count(parts.kept, workers)
     stride = 1 + parts.kept // (wanted * _SAMPLE_A_BLOCK)
-    sample = scaling.apply(np.hstack(parts.map_values(partial(_every, stride))))
+    sample = place(np.hstack(parts.map_values(partial(_every, stride))))
     cuts = _cut(sample, wanted)
-    dealt = [
-        workers.submit(slot, partial(_deal, scaling, cuts, first), part)
-        for slot, (first, part) in enumerate(zip(parts.starts, parts.futures, strict=False))
-    ]
-    count = sum(1 for _ in _divide(cuts, sample, np.arange(0)))
-    build = partial(_build, scaling.periods)
-    return [workers.submit(b, build, *workers.each(itemgetter(b), dealt)) for b in range(count)]
+    parcels = workers.each(partial(_address, place, cuts), parts.futures, known=[parts.starts])
+    return exchange(workers, parcels, sum(1 for _ in _divide(cuts, sample, np.arange(0))))
+
+
+def build_block(periods: Floats | None, parcel: Parcel) -> DistinctPoints:
+    distinct = find_distinct(parcel["points"], np.asarray, periods, parcel.get("weights"))
+    return replace(distinct, rows=parcel["rows"][distinct.rows])
 
 
 def _every(stride: int, values: Floats) -> Floats:
@@ -74,16 +68,9 @@ def _divide(cut: _Cut | None, points: Floats, rows: Ints) -> Iterator[Ints]:
     yield from _divide(cut.above, points, rows[~below])
 
 
-def _deal(scaling: Scaling, cuts: _Cut | None, first: int, part: Selection) -> list[_Piece]:
-    points, weights = scaling.apply(part.values), part.weights
-    return [
-        _Piece(points[:, rows], first + rows, None if weights is None else weights[rows])
-        for rows in _divide(cuts, points, np.arange(points.shape[1], dtype=np.int32))
-    ]
-
-
-def _build(periods: Floats | None, *pieces: _Piece) -> DistinctPoints:
-    points, rows, weights = zip(*pieces, strict=True)
-    joined = None if weights[0] is None else np.concatenate(weights)
-    distinct = find_distinct(np.hstack(points), np.asarray, periods, joined)
-    return replace(distinct, rows=np.concatenate(rows)[distinct.rows])
+def _address(place: Place, cuts: _Cut | None, first: int, part: Selection) -> Parcel:
+    points, rows = place(part.values), np.arange(part.values.shape[1], dtype=np.int32)
+    parcel = {"to": np.empty_like(rows), "points": points, "rows": first + rows}
+    for block, own in enumerate(_divide(cuts, points, rows)):
+        parcel["to"][own] = block
+    return parcel if part.weights is None else parcel | {"weights": part.weights}

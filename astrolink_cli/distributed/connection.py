@@ -18,6 +18,7 @@ import distributed
 
 from astrolink_cli.errors import AstroLinkError
 from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.resources import return_freed_memory
 from astrolink_cli.runtime.signals import ON_EXIT
 from astrolink_cli.runtime.threads import thread_count
 
@@ -31,6 +32,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     """Yield a client that has at least one worker."""
     if not log.isEnabledFor(logging.DEBUG):
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    return_freed_memory()
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
         if scheduler:
             client = stack.enter_context(_join(scheduler))

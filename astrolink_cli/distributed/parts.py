@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.distributed.scattered import Scattered
 from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.errors import InputError
 from astrolink_cli.features.loading import read_selection
@@ -21,7 +22,7 @@ from astrolink_cli.formats.table import Table, join_rows
 from astrolink_cli.runtime.threads import take
 from astrolink_cli.settings import Settings
 
-ROWS_A_TASK = 1_000_000
+ROWS_A_TASK = 4_000_000
 
 
 def task_count(rows: int, workers: Workers) -> int:
@@ -35,9 +36,10 @@ class Parts:
         self._edges = np.linspace(0, table.rows, count + 1).astype(int).tolist()
         paths, files = ([path.absolute() for path in own] for own in (table.given, table.files))
         self._read = partial(_read, paths, {path: _stamp(path) for path in files}, settings)
-        sizes, gaps, features = zip(*self.map(_outline), strict=True)
+        sizes, gaps, features, linkings = zip(*self.map(_outline), strict=True)
         self.starts = np.cumsum([0, *sizes]).tolist()  # among the rows that are kept
         self.kept, self.features, self.gaps = self.starts[-1], features[0], Counter[str]()
+        self.linking = linkings[0]
         for own in gaps:
             self.gaps.update(own)
 
@@ -47,8 +49,8 @@ class Parts:
         return [self._workers.submit(slot, partial(self._read, *rows)) for slot, rows in ranges]
 
     def release(self) -> None:
-        """Free the workers' memory. The rows are read again when they are next needed."""
-        del self.futures
+        """Free the workers' memory. The rows are read again if they are needed again."""
+        vars(self).pop("futures", None)
 
     def map(self, work: Callable[[Selection], Any]) -> Any:
         return self._workers.fetch(self._workers.each(work, self.futures))
@@ -56,18 +58,20 @@ class Parts:
     def map_values(self, work: Callable[[Floats], Any]) -> list[Any]:
         return list(self.map(partial(_on_values, work)))
 
-    def column(self, work: Callable[[Selection], Array]) -> Floats:
-        """One number for each row that is kept."""
-        joined = np.empty(self.kept)
-        for start, values in zip(self.starts, self.map(work), strict=False):
-            joined[start : start + len(values)] = values
-        return joined
+    def columns(self) -> Iterator[Floats]:
+        """The features, one at a time."""
+        held = Scattered(self._workers, self._workers.each(_by_number, self.futures))
+        return (held.column(str(index)) for index in range(len(self.features)))
+
+    def weights(self) -> Floats:
+        return np.concatenate(list(self.map(attrgetter("weights"))))
 
     def input_rows(self, order: Ints) -> Ints:
         if self.kept == self._edges[-1]:
-            return order.astype(np.int64)
+            return order
         parts = zip(self._edges, self.map(attrgetter("input_rows")), strict=False)
-        return take(np.concatenate([first + rows for first, rows in parts]), order)
+        kind = np.int32 if self._edges[-1] < 2**31 else np.int64
+        return take(np.concatenate([(first + rows).astype(kind) for first, rows in parts]), order)
 
     def noise(self) -> Floats | None:
         parts = list(self.map(attrgetter("noise")))
@@ -76,20 +80,6 @@ class Parts:
     def carried(self) -> dict[str, Array]:
         parts = list(self.map(attrgetter("carried")))
         return {name: join_rows([part.pop(name) for part in parts]) for name in list(parts[0])}
-
-
-class Columns(Sequence[Floats]):
-    """Each feature is fetched when it is asked for, so the client holds one at a time."""
-
-    def __init__(self, parts: Parts, order: Ints | None = None) -> None:
-        self._parts, self._order = parts, order
-
-    def __len__(self) -> int:
-        return len(self._parts.features)
-
-    def __getitem__(self, index: Any) -> Any:
-        column = self._parts.column(partial(_feature, range(len(self))[index]))
-        return column if self._order is None else take(column, self._order)
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -117,12 +107,12 @@ def _read(
 
 
 def _outline(part: Selection) -> tuple[Any, ...]:
-    return part.values.shape[1], part.gaps, part.features
+    return part.values.shape[1], part.gaps, part.features, part.linking
 
 
 def _on_values(work: Callable[[Floats], Any], part: Selection) -> Any:
     return work(part.values)
 
 
-def _feature(index: int, part: Selection) -> Floats:
-    return part.values[index]
+def _by_number(part: Selection) -> dict[str, Floats]:
+    return {str(index): column for index, column in enumerate(part.values)}

@@ -58,8 +58,14 @@ class Workers:
             allow_other_workers=True,
         )
 
-    def each(self, work: Callable[..., Any], *inputs: list[Future]) -> list[Future]:
-        return [self.submit(slot, work, *own) for slot, own in enumerate(zip(*inputs, strict=True))]
+    def each(
+        self, work: Callable[..., Any], *inputs: list[Future], known: Iterable[Any] = ()
+    ) -> list[Future]:
+        """A task for each slot. It is given its entry of each of `known`, then of the inputs."""
+        return [
+            self.submit(slot, partial(work, *(column[slot] for column in known)), *own)
+            for slot, own in enumerate(zip(*inputs, strict=True))
+        ]
 
     def fetch(self, futures: list[Future]) -> Iterator[Any]:
         """One at a time, and each is released once fetched. Empties the list."""
@@ -114,7 +120,7 @@ def _call_with(draw: int, work: Callable[[int], Any]) -> Any:
 def _run(version: str, work: Callable[..., Any], *inputs: Any) -> Any:
     """A worker may join after the first check, so every task checks again."""
     _check_version("a Dask worker", importlib.import_module("astrolink_cli").__version__, version)
-    return work(*map(_aligned, inputs))
+    return _aligned(work)(*map(_aligned, inputs))
 
 
 def _check_version(who: str, found: object, wanted: str) -> None:
@@ -132,6 +138,10 @@ def _aligned(value: Any) -> Any:
         return value if value.flags.aligned else value.copy()
     if isinstance(value, Selection | DistinctPoints):
         return dataclasses.replace(value, **{k: _aligned(v) for k, v in vars(value).items()})
+    if isinstance(value, partial):
+        return partial(value.func, *map(_aligned, value.args), **value.keywords)
+    if isinstance(value, dict):
+        return {name: _aligned(own) for name, own in value.items()}
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(map(_aligned, value))
     return value

@@ -39,7 +39,7 @@ class HostFinder:
     def __call__(self, values: Floats, keys: Array | None) -> Ints:
         """Hosts by their number, or -1."""
         if keys is not None:
-            named = hosts_from_column(keys, np.zeros((1, len(keys))))
+            named = hosts_from_column(keys, np.zeros(len(keys), np.uint64))
             numbers = np.array([self._names.get(name, -1) for name in named.names.tolist()], int)
             return put(
                 np.full(len(keys), -1), named.rows[: len(named.numbers)], numbers[named.numbers]

@@ -16,6 +16,7 @@ from astrolink_cli.errors import InputError, suggest
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.selection import Selection
 from astrolink_cli.runtime.journal import Journal
+from astrolink_cli.runtime.spilling import picked
 from astrolink_cli.runtime.threads import put, take
 from astrolink_cli.settings import Settings
 
@@ -40,7 +41,7 @@ class Rows:
             total=selection.total_rows,
             ordering=order.astype("int64") if kept is None else take(kept, order),
             features=selection.features,
-            values=[take(column, order) for column in selection.values],
+            values=picked(selection.values, order),
             weights=None if weights is None else take(weights, order),
             carried=selection.carried,
         )
@@ -49,7 +50,7 @@ class Rows:
         if order is None:
             return self
         weights = None if self.weights is None else take(self.weights, order)
-        values = [take(column, order) for column in self.values]
+        values = picked(self.values, order)
         return replace(self, ordering=take(self.ordering, order), values=values, weights=weights)
 
     def by_input_row(self, ordered: Array, fill: float) -> Array:

@@ -33,6 +33,7 @@ def write_result(result: Record, path: Path, overwrite: bool, **attributes: str)
     ):
         for name, values in _arrays(result):
             _label(file.create_dataset(name, data=values), checksum(values))
+            del values  # before the next is made
         rows = result.rows
         features = file.create_dataset(
             "ordered_features", (len(rows.features), len(rows.ordering)), float

@@ -1,5 +1,6 @@
 """What this process may use: processors and memory."""
 
+import ctypes
 import math
 import os
 import sys
@@ -68,3 +69,11 @@ def _read(folder: Path, *names: str) -> list[int]:
 
 def _whole_numbers(text: str) -> list[int]:
     return [int(word) for word in text.split() if word.isdecimal() and int(word) > 0]
+
+
+def return_freed_memory() -> None:
+    """From now on. glibc otherwise keeps freed arrays of up to 32 MiB for later use."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 8 << 20)
+        mallopt(mmap_threshold, 2 << 20)

@@ -90,7 +90,9 @@ def put(target: Array, indices: Ints, values: Array) -> Array:
 
 def inverse(order: Ints) -> Ints:
     """The permutation that undoes this one."""
-    return put(np.empty_like(order), order, np.arange(len(order), dtype=order.dtype))
+    undone = np.empty_like(order)
+    each_chunk(lambda a, b: undone.__setitem__(order[a:b], np.arange(a, b)), len(order))
+    return undone
 
 
 def sort_in_place(values: Array) -> None:

@@ -112,8 +112,12 @@ BOX = ["box.fits", "-f", "x,y,z", "--periodic", 100, "--tile-rows", 1500, "--mar
 def test_periodic_boxes_keep_the_hierarchy(box):
     plan(*BOX)
     clusters, members, _ = collected()
-    assert clusters["parent"].tolist().count(1) == 2
-    assert len(clusters["parent"]) == 4
+    first, second, _ = (
+        np.bincount(members["cluster"][members["id"] // 400 == blob]).argmax() for blob in range(3)
+    )
+    assert first != second
+    assert clusters["parent"][first - 1] == clusters["parent"][second - 1] > 0
+    assert len(set(clusters["cluster"]) - set(clusters["parent"])) == 3
     assert f1(clusters, members, box).min() > 0.9
 
 

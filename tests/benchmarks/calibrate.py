@@ -10,11 +10,8 @@ import json
 import numpy as np
 from scipy import optimize
 
-from astrolink_cli.clustering.aggregation.basins import find_basins
-from astrolink_cli.clustering.aggregation.borders import borders_of_groups
-from astrolink_cli.clustering.aggregation.landscape import Profile
-from astrolink_cli.clustering.aggregation.merge_tree import build_merge_tree
-from astrolink_cli.clustering.aggregation.ordering import in_ordering
+from astrolink_cli.clustering.aggregation.landscape import link_points
+from astrolink_cli.clustering.aggregation.ordering import aggregate, in_ordering
 from astrolink_cli.clustering.density.balloon import density_from
 from astrolink_cli.clustering.density.distinct_points import find_distinct
 from astrolink_cli.clustering.density.neighbourhood import Neighbourhood, automatic_k_link
@@ -23,6 +20,7 @@ from astrolink_cli.clustering.significance import calibrated_model as model
 from astrolink_cli.clustering.significance.evidence import gather_evidence
 from astrolink_cli.clustering.significance.knees import find_knee
 from astrolink_cli.clustering.significance.surroundings import Surroundings
+from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.runtime.threads import each, using_threads
 
 SEED = 20231222
@@ -49,11 +47,10 @@ def measure(points, k_den, k_link):
     features = len(points)
     distinct = find_distinct(points, lambda values: values)
     densities = density_from(distinct, exact_search(distinct, k_den), k_den, k_link, features)
-    basins = find_basins(distinct, densities)
-    tree = build_merge_tree(densities.log_density, distinct.ties, None, basins)
+    journal = Journal(silent=True)
+    tree, profile, _, borders = aggregate(link_points(distinct, densities, journal), False, journal)
     density = in_ordering(tree, None, densities.log_density)
-    found = gather_evidence(tree, Profile(*densities[:3], None, None), density, k_den, features)
-    borders = borders_of_groups(tree, basins, densities.log_density)
+    found = gather_evidence(tree, profile, density, k_den, features)
     return (
         found,
         Surroundings(tree, found, borders, Neighbourhood(k_den, k_link, features)).measured,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from astrolink_cli import AstroLinkError, find_clusters, load
-from astrolink_cli.clustering.aggregation.basins import Basins, Edges
+from astrolink_cli.clustering.aggregation.basins import Edges
 from astrolink_cli.clustering.aggregation.borders import count_borders
 from astrolink_cli.clustering.metric import learning
 from astrolink_cli.evaluation.scores import information
@@ -69,7 +69,7 @@ def test_borders_equal_their_twin(random):
     for a, b in zip(low, high, strict=True):
         touch[a, b] = touch[b, a] = touch[a, b] or level[a] > max(best[a], best[b]) - 2
     within_two = (touch | touch @ touch) & ~np.eye(40, dtype=bool)
-    found = count_borders(Basins(basin, basin, Edges(low, high, level[low])), level)
+    found = count_borders(Edges(low, high, level[low]), basin, level)
     assert np.array_equal(found.T, [touch.sum(axis=1), within_two.sum(axis=1)])
 
 

@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 
 from astrolink_cli import load
-from astrolink_cli.neighbours.boundary import balls_touching, points_within
+from astrolink_cli.distributed.exchange import exchange
+from astrolink_cli.neighbours.boundary import add_neighbours, balls_touching
+from astrolink_cli.neighbours.search import Neighbours
 from astrolink_cli.neighbours.tree import build_tree, coordinates
 from tests.conftest import COMMAND, arrays_in, astrolink, failure, save
 from tests.haloes import halo_points
@@ -99,6 +101,10 @@ def assert_identical(path, flags, *spread):
         ("fits", "-f ra,dec,w,y --sky ra,dec --scale whiten"),
         ("fits", "-f u --where key>4611686018427392000 --k-den 50"),
         ("fits", "-f sign(u),sign(v)"),
+        ("fits", "-f x,y,z,u,v,w --fof 0.1 --weights mass"),
+        ("fits", "-f x,y,z --fof 0.25 --periodic 70,50,60 --extend"),
+        ("fits", "-f x,y,z --fof 0.0001"),
+        ("fits", "-f x,y,z --group-by floor((key-4611686018427387904)/50) --scale whiten"),
         ("csv", "-f x,y*2,z --errors 0.5,0.1*mass,0 --resample 7"),
     ],
 )
@@ -109,23 +115,68 @@ def test_identical_to_one_machine(ending, flags, halo, client):
 
 
 @pytest.mark.parametrize("periods", [None, np.array([1.0, np.inf])])
-def test_exactly_the_points_within_reach_are_lent(periods, random):
-    mine, theirs = (
-        build_tree(random.random((2, n)).round(2) / 2 + at) for n, at in ((300, 0), (500, 0.45))
+def test_exactly_the_balls_that_reach_a_box_touch_it(periods, random):
+    tree, radii = build_tree(random.random((2, 332))), random.choice([0.0, 0.01, 0.04], 300)
+    boxes = np.sort(random.random((5, 2, 2)), axis=2)
+    points = coordinates(tree, np.arange(32, 332))
+    images = [points] if periods is None else [points + np.array([s, 0]) for s in (-1, 0, 1)]
+    gaps = [own - np.clip(own, boxes[:, None, :, 0], boxes[:, None, :, 1]) for own in images]
+    expected = np.nonzero((np.square(gaps).sum(axis=3) <= radii).any(axis=0))
+    assert np.array_equal(balls_touching(tree, 32, radii, boxes, periods), expected)
+
+
+def test_added_neighbours_are_the_nearest_of_both_lists(random):
+    ties, distances = random.permutation(12).astype(np.uint64), random.integers(4, size=(50, 12))
+    distances[:, 0] = -1
+    ranked = np.lexsort((np.broadcast_to(ties, distances.shape), distances)).astype(np.int32)
+    own, more = (
+        Neighbours(side, np.take_along_axis(distances, side, 1).clip(0).astype(float))
+        for side in (ranked[ranked < 6].reshape(50, 6), ranked[ranked >= 6].reshape(50, 6))
     )
-    radii = random.choice([0.0, 0.01, 0.04], 300)
-    gaps = np.abs(coordinates(mine, np.arange(300))[:, None] - coordinates(theirs, np.arange(500)))
-    gaps = gaps if periods is None else np.minimum(gaps, periods - gaps)
-    squared = (gaps**2).sum(axis=2)
-    reach = np.minimum(radii, np.sort(squared, axis=1)[:, 4])
-    expected = np.flatnonzero((squared <= reach[:, None]).any(axis=0))
-    balls = balls_touching(mine, radii, theirs.boxes[0], periods)
-    assert 0 < len(balls.squared_radii) < 300
-    assert np.array_equal(points_within(theirs, balls, 5, periods), expected)
+    add_neighbours(own, more, ties)
+    assert np.array_equal(own.positions, ranked[:, :6])
+
+
+class Counting:
+    """Workers that run each task at once."""
+
+    tasks = 0
+
+    def submit(self, slot, work, *inputs):
+        self.tasks += 1
+        return work(*inputs)
+
+
+@pytest.mark.parametrize(("senders", "blocks"), [(1, 1), (2, 7), (7, 2), (256, 256)])
+def test_an_exchange_keeps_the_order_and_makes_few_tasks(senders, blocks, random):
+    to, workers = random.integers(blocks, size=(senders, 40)), Counting()
+    numbers = np.arange(to.size).reshape(to.shape)
+    parcels = [{"to": a, "numbers": b} for a, b in zip(to, numbers, strict=True)]
+    received = [parcel["numbers"].tolist() for parcel in exchange(workers, parcels, blocks)]
+    assert received == [numbers[to == block].tolist() for block in range(blocks)]
+    assert workers.tasks <= 21 * max(senders, blocks)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("step", ["deal", "search_radii", "search_with_loans", "reduce"])
+def test_many_files_are_spread_as_one_table(halo, client):
+    Path("parts").mkdir()
+    for part in range(3):
+        save(f"parts/{part}.fits", {name: np.split(own, 3)[part] for name, own in halo.items()})
+    assert_identical("parts", ["-f", "x,y,z"], "--scheduler", client.scheduler.address)
+
+
+@pytest.mark.slow
+def test_a_batch_runs_on_the_workers(halo, client):
+    save("halo.fits", halo)
+    for name, how in (("here", []), ("there", ["--scheduler", client.scheduler.address])):
+        astrolink("batch", "plan", "halo.fits", "-f", "x,y,z", "--dir", name, "--tile-rows", 3000)
+        astrolink("batch", "run", name, *how)
+        astrolink("batch", "collect", name, "-o", f"{name}.csv", "--strict")
+    assert Path("here.csv").read_text() == Path("there.csv").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", ["deal", "search", "lend", "settle", "reduce", "slice"])
 def test_a_killed_worker_costs_only_time(step, halo):
     with own_cluster(processes=2) as client:
         died = die_after(step, client)
@@ -138,7 +189,7 @@ def test_a_killed_worker_costs_only_time(step, halo):
 def test_a_run_ends_when_its_last_worker_is_lost(catalogue, monkeypatch):
     monkeypatch.setattr("astrolink_cli.distributed.connection._QUEUE_SECONDS", 3)
     with own_cluster(processes=1) as client:
-        die_after("deal", client)
+        die_after("address", client)
         message = failure("run", catalogue, "-f", "x,y", "--scheduler", client.scheduler.address)
     assert "every Dask worker was lost" in message
 
@@ -167,7 +218,7 @@ def test_an_unreachable_scheduler(catalogue, monkeypatch):
 
 @pytest.mark.parametrize(
     ("ending", "flags", "code"),
-    [("fits", "--fof 0.2", 2), ("fits", "--neighbours approximate", 2), ("csv", "", 1)],
+    [("fits", "--metric local", 2), ("fits", "--neighbours approximate", 2), ("csv", "", 1)],
 )
 def test_what_cannot_be_spread(ending, flags, code, three_blobs):
     path = save(f"blobs.{ending}", three_blobs)
@@ -201,3 +252,13 @@ def test_a_local_cluster_listens_on_loopback_only(result, catalogue):
     with h5py.File("many.h5") as file:
         assert file.attrs["bytes_moved"] > 0
         assert "neighbours" in json.loads(file.attrs["seconds"])
+
+
+@pytest.mark.slow
+def test_spilling_changes_nothing(halo, client, monkeypatch):
+    path = save("halo.fits", halo)
+    astrolink("run", path, "-f", "x,y,z", "-o", "held.h5")
+    monkeypatch.setattr("astrolink_cli.runtime.spilling.SPILL_FROM_ROWS", 100)
+    monkeypatch.setattr("astrolink_cli.distributed.scattered._SLICE_ROWS", 400)
+    assert_identical(path, ["-f", "x,y,z"], "--scheduler", client.scheduler.address)
+    assert arrays_in("one.h5") == arrays_in("held.h5")

@@ -14,7 +14,7 @@ from astrolink_cli.clustering.density.balloon import Densities
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.neighbours.distances import between
-from astrolink_cli.runtime.threads import each_chunk, take
+from astrolink_cli.runtime.threads import each_chunk
 
 _CHUNK_POINTS = 1 << 14
 _RECENT_PAIRS = 1 << 13
@@ -24,9 +24,6 @@ class Edges(NamedTuple):
     low: Ints  # the less dense end
     high: Ints
     squared_length: Floats
-
-    def picked(self, indices: Ints) -> "Edges":
-        return Edges._make(take(column, indices) for column in self)
 
 
 class Basins(NamedTuple):
@@ -54,7 +51,7 @@ def find_basins(distinct: DistinctPoints, densities: Densities) -> Basins:
         count = _saddles(
             graph, distinct.tree.leaves, distinct.periods, basin, start, stop, recent, edges
         )
-        return edges.picked(np.arange(count))
+        return Edges._make(column[:count].copy() for column in edges)
 
     return Basins(uphill, basin, join_edges(each_chunk(saddles_of, len(distinct), _CHUNK_POINTS)))
 

@@ -6,9 +6,8 @@ on no density, so real clusters cannot change it.
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.aggregation.basins import Basins
-from astrolink_cli.clustering.aggregation.merge_tree import MergeTree
+from astrolink_cli.arrays import Floats, Ints, int64
+from astrolink_cli.clustering.aggregation.basins import Edges
 from astrolink_cli.kernels import kernel
 from astrolink_cli.runtime.threads import each_chunk, sort_in_place, take
 
@@ -16,18 +15,17 @@ _DEPTH = 2.0  # a border this far below a basin's highest leads out of its strea
 _CHUNK_BASINS = 1 << 11
 
 
-def count_borders(basins: Basins, log_density: Floats) -> Ints:
+def count_borders(saddles: Edges, basin: Ints, log_density: Floats) -> Ints:
     """`[basin, (within one, within two)]`"""
-    count, level = int(basins.basin.max()) + 1, take(log_density, basins.saddles.low)
-    first, second = (take(basins.basin, end) for end in basins.saddles[:2])
-    highest = np.full(count, -np.inf)
-    for side in (first, second):
-        np.maximum.at(highest, side, level)
-    kept = level > np.maximum(highest[first], highest[second]) - _DEPTH
-    first, second = first[kept].astype(np.int64), second[kept].astype(np.int64)
-    pairs = np.concatenate([first << 32 | second, second << 32 | first])
+    count = int(basin.max()) + 1
+    low = saddles.low
+    first, second, level = take(basin, low), take(basin, saddles.high), take(log_density, low)
+    del low
+    highest, pairs = np.full(count, -np.inf), np.empty(2 * len(level), np.int64)
+    pairs = pairs[: _pair_up(first, second, level, highest, pairs)]
+    del first, second, level
     sort_in_place(pairs)
-    pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+    pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]]
     starts, others = np.searchsorted(pairs, np.arange(count + 1) << 32), pairs & 0xFFFFFFFF
     found = np.empty((count, 2), np.int64)
     each_chunk(
@@ -36,6 +34,20 @@ def count_borders(basins: Basins, log_density: Floats) -> Ints:
         max(_CHUNK_BASINS, count // 64),
     )
     return found
+
+
+@kernel
+def _pair_up(first: Ints, second: Ints, level: Floats, highest: Floats, pairs: Ints) -> int:
+    for edge in range(len(level)):
+        a, b = np.uint32(first[edge]), np.uint32(second[edge])
+        own = level[edge] if a != b else -np.inf
+        highest[a], highest[b] = max(highest[a], own), max(highest[b], own)
+    count = 0
+    for edge in range(len(level)):
+        one, other = int64(first[edge]), int64(second[edge])
+        pairs[np.uint64(count)], pairs[np.uint64(count + 1)] = one << 32 | other, other << 32 | one
+        count += 2 * int(one != other and level[edge] > max(highest[one], highest[other]) - _DEPTH)
+    return count
 
 
 @kernel
@@ -50,11 +62,3 @@ def _count(starts: Ints, others: Ints, start: int, stop: int, seen_by: Ints, fou
                 reached += int(seen_by[others[step]] != basin)
                 seen_by[others[step]] = basin
         found[basin, 0], found[basin, 1] = starts[basin + 1] - starts[basin], reached
-
-
-def borders_of_groups(tree: MergeTree, basins: Basins, log_density: Floats) -> Ints:
-    """Those of the basin that each smaller group begins with."""
-    tops = tree.position[np.flatnonzero(basins.uphill < 0)]
-    order = np.argsort(tops)
-    first = order[np.searchsorted(tops[order], tree.bounds[:, 1], "right") - 1]
-    return count_borders(basins, log_density)[first]

@@ -1,35 +1,41 @@
 """All that is kept of the search: a few numbers for each point, and no coordinates."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.clustering.aggregation.basins import Basins, find_basins
+from astrolink_cli.clustering.aggregation.basins import Edges, find_basins
 from astrolink_cli.clustering.density.balloon import Densities
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.runtime.journal import Journal
 
 
-class Profile(NamedTuple):
-    """An entry for each point."""
+@dataclass(frozen=True)
+class Profile:
+    """An entry for each point. Over Dask each is fetched when it is read, so read it seldom."""
 
     log_density: Floats
     inverse_dimension: Floats
     farthest: Ints
     counts: Ints | None
     weights: Floats | None
+    ties: Array
+    uphill: Ints
+    rows: Ints  # point by point
 
 
 class Landscape(NamedTuple):
     profile: Profile
-    ties: Array
-    basins: Basins
-    rows: Ints  # point by point
+    saddles: Edges
     host: Ints | None = None
+    basin: Ints | None = None  # if it is known already
 
 
 def link_points(distinct: DistinctPoints, densities: Densities, journal: Journal) -> Landscape:
     """Section 3.4.1."""
     with journal.stage("aggregation"):
-        basins = find_basins(distinct, densities)
-    profile = Profile(*densities[:3], distinct.counts, distinct.weights)
-    return Landscape(profile, distinct.ties, basins, distinct.rows, distinct.host)
+        uphill, basin, saddles = find_basins(distinct, densities)
+    profile = Profile(
+        *densities[:3], distinct.counts, distinct.weights, distinct.ties, uphill, distinct.rows
+    )
+    return Landscape(profile, saddles, distinct.host, basin)

@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.clustering.aggregation.basins import Basins
+from astrolink_cli.clustering.aggregation.basins import Edges
 from astrolink_cli.clustering.aggregation.merges import (
+    Levels,
     Lists,
     Merges,
+    level_at,
     merge,
     merge_in_turn,
     new_lists,
     place_lists,
 )
-from astrolink_cli.clustering.aggregation.ranking import densest_first, highest_first
+from astrolink_cli.clustering.aggregation.ranking import highest_first
 from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.union_find import find
 from astrolink_cli.runtime.threads import each_chunk, inverse, take
@@ -37,25 +39,33 @@ class _Ranked(NamedTuple):
     """Points by rank. The sweep replaces each one's basin with the list that takes it in."""
 
     basin: Ints
-    levels: Floats
     offset: Ints  # comes in as the point's number of rows
 
 
 def build_merge_tree(
-    log_density: Floats, ties: Array, counts: Ints | None, basins: Basins, host: Ints | None = None
-) -> MergeTree:
-    """`host` numbers each point's host from 0. Hosts never merge, but follow in turn."""
-    order = densest_first(log_density, ties)
-    position = inverse(order)
-    saddles = highest_first(basins.saddles, position, ties)
+    log_density: Floats,
+    order: Ints,
+    counts: Ints | None,
+    basin: Ints,
+    saddles: Edges,
+    ties: Array,
+    host: Ints | None,
+) -> tuple[MergeTree, Ints]:
+    """The tree, and the basin that each smaller group begins with. `order` is densest first.
+
+    `host` numbers each point's host from 0. Hosts never merge, but follow in turn.
+    """
+    levels = Levels(log_density, order)
+    edge_ranks, high = highest_first(saddles, inverse(order), ties)
+    edge_basins = take(basin, high)
+    del high
     ranked = _Ranked(
-        basin=take(basins.basin, order),
-        levels=take(log_density, order),
+        basin=take(basin, order),
         offset=np.ones(len(order), np.int32) if counts is None else take(counts, order),
     )
-    lists, merges = new_lists(int(basins.basin.max()) + 1)
-    edge_ranks, edge_basins = take(position, saddles.low), take(basins.basin, saddles.high)
-    steps = _sweep(ranked, edge_ranks, edge_basins, lists, merges)
+    lists, merges = new_lists(int(basin.max()) + 1)
+    steps = _sweep(ranked, levels, edge_ranks, edge_basins, lists, merges)
+    del edge_ranks, edge_basins
 
     islands = np.flatnonzero(lists.leader == np.arange(len(lists.leader)))
     home = np.zeros(len(islands), int) if host is None else host[order[lists.peak[islands]]]
@@ -64,11 +74,12 @@ def build_merge_tree(
     is_largest = np.diff(home, prepend=-1) > 0
     largest = islands[is_largest]
     pairs = np.column_stack([largest[home], islands])[~is_largest]
-    merge_in_turn(lists, merges, steps, pairs, ranked.levels)
+    merge_in_turn(lists, merges, steps, pairs, levels)
     merges = Merges._make(column[: steps + len(pairs)] for column in merges)
     starts = np.zeros(len(lists.leader), np.int32)
     starts[largest] = np.cumsum(lists.size[largest]) - lists.size[largest]
     place_lists(merges, starts)
+    position = np.empty_like(order)
 
     def place(start: int, stop: int) -> None:
         position[order[start:stop]] = starts[ranked.basin[start:stop]] + ranked.offset[start:stop]
@@ -76,7 +87,7 @@ def build_merge_tree(
     each_chunk(place, len(order))
     recorded = ~np.isnan(merges.saddle)
     bounds = np.column_stack([starts[merges.lists[recorded, 0]], merges.sizes[recorded]])
-    return MergeTree(
+    tree = MergeTree(
         position,
         bounds.cumsum(axis=1, dtype=np.int64),
         merges.saddle[recorded],
@@ -84,10 +95,13 @@ def build_merge_tree(
         starts[islands],
         starts[largest],
     )
+    return tree, merges.lists[recorded, 1]
 
 
 @kernel
-def _sweep(ranked: _Ranked, edge_ranks: Ints, edge_basins: Ints, lists: Lists, log: Merges) -> int:
+def _sweep(
+    ranked: _Ranked, levels: Levels, edge_ranks: Ints, edge_basins: Ints, lists: Lists, log: Merges
+) -> int:
     size, peak = lists.size, lists.peak
     edge = steps = 0
     for rank in range(len(ranked.basin)):
@@ -105,8 +119,8 @@ def _sweep(ranked: _Ranked, edge_ranks: Ints, edge_basins: Ints, lists: Lists, l
             # A point's first edge appends it, however many rows it has, and makes no group.
             if alone or (size[other], peak[own]) > (size[own], peak[other]):
                 own, other = other, own
-            saddle = np.nan if alone else ranked.levels[rank]
-            merge(lists, log, steps, own, other, saddle, ranked.levels)
+            saddle = np.nan if alone else level_at(levels, rank)
+            merge(lists, log, steps, own, other, saddle, levels)
             steps += 1
             alone = False
     return steps

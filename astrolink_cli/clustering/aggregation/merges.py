@@ -34,6 +34,16 @@ class Merges(NamedTuple):
     saddle: Floats  # NaN where no group is recorded
 
 
+class Levels(NamedTuple):
+    log_density: Floats
+    order: Ints  # the points, densest first
+
+
+@helper
+def level_at(levels: Levels, rank: int) -> float:
+    return levels.log_density[levels.order[rank]]
+
+
 def new_lists(count: int) -> tuple[Lists, Merges]:
     size, peak, children = np.zeros((3, count), np.int32)
     lists = Lists(np.arange(count, dtype=np.int32), size, peak, children, np.zeros(count))
@@ -49,30 +59,32 @@ def merge(
     larger: int,
     smaller: int,
     saddle: float,
-    levels: Floats,
+    levels: Levels,
 ) -> None:
-    """Append one list to another. `levels` is the log-density of each rank."""
+    """Append one list to another."""
     if lists.size[smaller] < SMALLEST_GROUP:
         saddle = np.nan
     for side in range(2):
         member = smaller if side else larger
         noise = math.sqrt(lists.squared_heights[member] / max(lists.children[member], 1))
         merges.lists[step, side], merges.sizes[step, side] = member, lists.size[member]
-        merges.prominences[step, side] = levels[lists.peak[member]] - saddle - noise
+        merges.prominences[step, side] = level_at(levels, lists.peak[member]) - saddle - noise
     merges.saddle[step] = saddle
     if not math.isnan(saddle):
         lists.children[larger] += 1
-        lists.squared_heights[larger] += (levels[lists.peak[smaller]] - saddle) ** 2
+        lists.squared_heights[larger] += (level_at(levels, lists.peak[smaller]) - saddle) ** 2
     lists.leader[smaller] = larger
     lists.size[larger] += lists.size[smaller]
     lists.peak[larger] = min(lists.peak[larger], lists.peak[smaller])
 
 
 @kernel
-def merge_in_turn(lists: Lists, merges: Merges, step: int, pairs: Ints, levels: Floats) -> None:
+def merge_in_turn(lists: Lists, merges: Merges, step: int, pairs: Ints, levels: Levels) -> None:
     """Merge the (larger, smaller) pairs at the lowest density."""
     for turn in range(len(pairs)):
-        merge(lists, merges, step + turn, pairs[turn, 0], pairs[turn, 1], levels[-1], levels)
+        merge(
+            lists, merges, step + turn, pairs[turn, 0], pairs[turn, 1], level_at(levels, -1), levels
+        )
 
 
 @kernel

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Ints, run_indices
-from astrolink_cli.clustering.aggregation.borders import borders_of_groups
+from astrolink_cli.clustering.aggregation.basins import number_basins
+from astrolink_cli.clustering.aggregation.borders import count_borders
 from astrolink_cli.clustering.aggregation.landscape import Landscape, Profile
 from astrolink_cli.clustering.aggregation.merge_tree import MergeTree, build_merge_tree
+from astrolink_cli.clustering.aggregation.ranking import densest_first
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.runtime.threads import put
 
@@ -15,19 +17,23 @@ from astrolink_cli.runtime.threads import put
 class Aggregation(NamedTuple):
     tree: MergeTree
     profile: Profile
-    order: Ints  # the rows, in the order of aggregation
     uphill: Ints | None  # for `extend`
     borders: Ints
 
 
 def aggregate(landscape: Landscape, extend: bool, journal: Journal) -> Aggregation:
-    profile, ties, basins, rows, host = landscape
+    profile, saddles, host, basin = landscape
     with journal.stage("aggregation"):
-        tree = build_merge_tree(profile.log_density, ties, profile.counts, basins, host)
-        uphill = uphill_positions(tree, profile.counts, basins.uphill) if extend else None
-        borders = borders_of_groups(tree, basins, profile.log_density)
-    with journal.stage("ordering"):
-        return Aggregation(tree, profile, arrange_rows(tree, profile.counts, rows), uphill, borders)
+        log_density, counts = profile.log_density, profile.counts
+        order = densest_first(log_density, profile.ties)
+        basin = number_basins(profile.uphill) if basin is None else basin
+        borders = count_borders(saddles, basin, log_density)
+        tree, firsts = build_merge_tree(
+            log_density, order, counts, basin, saddles, profile.ties, host
+        )
+        del log_density, order, basin
+        uphill = uphill_positions(tree, counts, profile.uphill) if extend else None
+    return Aggregation(tree, profile, uphill, borders[firsts])
 
 
 def in_ordering(tree: MergeTree, counts: Ints | None, by_point: Array) -> Array:

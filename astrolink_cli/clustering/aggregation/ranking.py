@@ -7,13 +7,18 @@ from astrolink_cli.clustering.aggregation.basins import Edges
 from astrolink_cli.kernels import kernel
 from astrolink_cli.runtime.threads import each_chunk, sort_in_place, take
 
+_INDEX = 0xFFFFFFFF
+
 
 def densest_first(log_density: Floats, ties: Array) -> Ints:
     """Sort points. One integer holds a coarse density and the index: far faster than argsort."""
-    index_bits = max(len(ties).bit_length(), 12)
-    top, span = log_density.max(), float(np.ptp(log_density))
+    index_bits = max(len(log_density).bit_length(), 12)
+    extremes = each_chunk(
+        lambda a, b: (log_density[a:b].min(), log_density[a:b].max()), len(log_density)
+    )
+    top, span = np.max(extremes), float(np.ptp(extremes))
     steps = 2.0 ** (62 - index_bits) / max(span, 1e-100)
-    keys = np.empty(len(ties), np.int64)
+    keys = np.empty(len(log_density), np.int64)
 
     def pack(start: int, stop: int) -> None:
         depth = ((top - log_density[start:stop]) * steps).astype(np.int64)
@@ -29,34 +34,50 @@ def densest_first(log_density: Floats, ties: Array) -> Ints:
         tied[start + 1 : start + len(depth)] = depth[1:] == depth[:-1]
 
     each_chunk(unpack, len(keys))
+    keys = keys[:0].copy()
     unsure = np.flatnonzero(tied[1:] | tied[:-1])
     distinct = order[unsure]
     order[unsure] = distinct[np.lexsort((ties[distinct], -log_density[distinct]))]
     return order
 
 
-def highest_first(edges: Edges, rank: Ints, ties: Array) -> Edges:
-    """Sort edges by their less dense end, then shortest first, then by their other end."""
-    keys = take(rank, edges.low).astype(np.int64) << 32
-    keys |= np.arange(len(keys))
+def highest_first(edges: Edges, rank: Ints, ties: Array) -> tuple[Ints, Ints]:
+    """The rank of each edge's less dense end, and its other end.
+
+    They are sorted by that rank, then shortest first, then by the other end.
+    """
+    keys = take(rank, edges.low).astype(np.int64)
+
+    def pack(start: int, stop: int) -> None:
+        keys[start:stop] = keys[start:stop] << 32 | np.arange(start, stop)
+
+    each_chunk(pack, len(keys))
     sort_in_place(keys)
-    keys &= 0xFFFFFFFF
-    ranked = edges.picked(keys)
-    _shortest_first(ranked, ties)
-    return ranked
+    lengths, equal = edges.squared_length, np.zeros(len(keys) + 1, np.uint8)
+    each_chunk(lambda a, b: _shortest_first(keys, lengths, a, b, equal), len(keys))
+    unsure = np.flatnonzero(equal[1:] | equal[:-1])
+    lengths = lengths[keys[unsure] & _INDEX]
+    index, low = keys.astype(np.int32), np.right_shift(keys, 32, out=keys).astype(np.int32)
+    keys = keys[:0].copy()
+    high = take(edges.high, index)
+    high[unsure] = high[unsure][np.lexsort((ties[high[unsure]], lengths, low[unsure]))]
+    return low, high
 
 
 @kernel
-def _shortest_first(edges: Edges, ties: Array) -> None:
-    low, high, lengths = edges
-    for index in range(1, len(low)):
-        other, length = high[index], lengths[index]
-        slot = index
-        while (
-            slot
-            and low[slot - 1] == low[index]
-            and (length, ties[other]) < (lengths[slot - 1], ties[high[slot - 1]])
-        ):
-            high[slot], lengths[slot] = high[slot - 1], lengths[slot - 1]
-            slot -= 1
-        high[slot], lengths[slot] = other, length
+def _shortest_first(keys: Ints, lengths: Floats, start: int, stop: int, equal: Ints) -> None:
+    """Sort each run of one rank that begins in `start:stop`, and mark lengths that repeat."""
+    first = start
+    while 0 < first < stop and keys[first] >> 32 == keys[first - 1] >> 32:
+        first += 1
+    while first < stop:
+        end = first + 1
+        while end < len(keys) and keys[end] >> 32 == keys[first] >> 32:
+            key, slot = keys[end], end
+            while slot > first and lengths[key & _INDEX] < lengths[keys[slot - 1] & _INDEX]:
+                keys[slot] = keys[slot - 1]
+                slot -= 1
+            keys[slot], end = key, end + 1
+        for slot in range(first + 1, end):
+            equal[slot] = lengths[keys[slot] & _INDEX] == lengths[keys[slot - 1] & _INDEX]
+        first = end

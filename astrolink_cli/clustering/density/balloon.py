@@ -28,16 +28,29 @@ class Densities(NamedTuple):
     links: Ints  # [point, k_link - 1], nearest first
 
 
+def unfilled(count: int, k_link: int) -> Densities:
+    return Densities(
+        log_density=np.empty(count),
+        inverse_dimension=np.empty(count, np.float32),
+        farthest=np.empty(count, np.int32),
+        links=np.empty((count, k_link - 1), np.int32),
+    )
+
+
+def density_of(
+    found: Neighbours, counts: Ints, weights: Floats, k_den: int, k_link: int, dimensions: float
+) -> Densities:
+    """For points whose neighbours are known."""
+    densities = unfilled(len(found.positions), min(k_link, found.positions.shape[1]))
+    _estimate(found, counts, weights, k_den, float(dimensions), 0, densities)
+    return densities
+
+
 def density_from(
     distinct: DistinctPoints, find: Search, k_den: int, k_link: int, dimensions: float
 ) -> Densities:
     count = len(distinct)
-    densities = Densities(
-        log_density=np.empty(count),
-        inverse_dimension=np.empty(count, np.float32),
-        farthest=np.empty(count, np.int32),
-        links=np.empty((count, min(k_link, count) - 1), np.int32),
-    )
+    densities = unfilled(count, min(k_link, count))
     advance = progress("neighbours", count)
 
     def estimate(start: int, stop: int) -> None:

@@ -12,6 +12,7 @@ from astrolink_cli.kernels.lanes import aligned_empty
 from astrolink_cli.neighbours.fingerprints import fingerprints
 from astrolink_cli.neighbours.tree import LEAF, Tree, arrange, pack_leaves
 from astrolink_cli.runtime.journal import Journal
+from astrolink_cli.runtime.spilling import spilled
 from astrolink_cli.runtime.threads import each_chunk, sort_in_place, take
 
 _BLOCK_LEAVES = 1024
@@ -83,6 +84,7 @@ def find_distinct(
     del ranked
     tree = arrange(leaves, count)
     weights = None if weights is None else weights[tree.source]
+    tree = tree._replace(source=spilled(tree.source))
     return DistinctPoints(tree, periods, fingerprints(leaves, count), tree.source, None, weights)
 
 

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.density.balloon import Densities, density_from
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.clustering.density.local_metric import local_density
 from astrolink_cli.clustering.density.neighbourhood import Neighbourhood
 from astrolink_cli.clustering.density.search_choice import choose_search
 from astrolink_cli.runtime.journal import Journal
+from astrolink_cli.runtime.spilling import spilled
 
 
 class Searching(NamedTuple):
@@ -27,8 +29,14 @@ def estimate_density(
         densities = (
             local_density(distinct, find, near) if is_local else density_from(distinct, find, *near)
         )
-    if (host := distinct.host) is not None:  # each has units of its own, so each starts from 0
+    level_hosts(densities.log_density, distinct.host)
+    later = {name: spilled(getattr(densities, name)) for name in ("inverse_dimension", "farthest")}
+    return densities._replace(**later)
+
+
+def level_hosts(log_density: Floats, host: Ints | None) -> None:
+    """Each host has units of its own, so each starts from 0."""
+    if host is not None:
         floor = np.full(host.max() + 1, np.inf)
-        np.minimum.at(floor, host, densities.log_density)
-        densities.log_density[:] -= floor[host]
-    return densities
+        np.minimum.at(floor, host, log_density)
+        log_density -= floor[host]

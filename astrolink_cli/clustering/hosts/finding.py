@@ -26,14 +26,14 @@ def find_hosts(
         return None
     with journal.stage("hosts"):
         if keys is not None:
-            return hosts_from_column(keys, values)
+            return hosts_from_column(keys, row_hashes(values))
         hosts, journal.figures["linking_length"] = hosts_from_friends(
             features, values, linking, separations or 0
         )
         return hosts
 
 
-def hosts_from_column(keys: Array, values: Floats) -> Hosts:
+def hosts_from_column(keys: Array, hashes: Array) -> Hosts:
     """A row whose key is null has no host."""
     keys, null = np.ma.getdata(keys), np.ma.getmaskarray(keys)
     null = null | (keys == "" if keys.dtype.kind in "UT" else keys != keys)
@@ -43,7 +43,7 @@ def hosts_from_column(keys: Array, values: Floats) -> Hosts:
     if names.dtype.kind == "f" and (names == np.rint(names)).all() and (abs(names) < 2**62).all():
         names = names.astype(np.int64)
     order = np.argsort(-sizes, kind="stable")
-    rows = _rows_by_host(group, order, len(names) + 1, _hashes(values))
+    rows = _rows_by_host(group, order, len(names) + 1, hashes)
     return Hosts(rows, sizes[order], names[order].astype(str))
 
 
@@ -51,33 +51,50 @@ def hosts_from_friends(
     features: tuple[Feature, ...], values: Floats, linking: Linking, separations: float
 ) -> tuple[Hosts, float]:
     """Groups of two rows or more, and the linking length."""
-    positions = list(linking.positions)
-    chosen = tuple(features[index] for index in positions)
-    points = embed(chosen, values[positions])
+    points = positions_of(features, linking, values)
+    sides = np.ptp(points, axis=1)
+    length, periods = linking_length(features, linking, separations, sides, points.shape[1])
+    group = friend_groups(build_tree(points), length, periods)
+    return hosts_from_groups(group, row_hashes(values)), length
+
+
+def positions_of(features: tuple[Feature, ...], linking: Linking, values: Floats) -> Floats:
+    return embed(
+        tuple(features[index] for index in linking.positions), values[[*linking.positions]]
+    )
+
+
+def linking_length(
+    features: tuple[Feature, ...], linking: Linking, separations: float, sides: Floats, rows: int
+) -> tuple[float, Floats | None]:
+    """And the periods of the positions, whose extents are `sides`."""
+    chosen = [features[index] for index in linking.positions]
     periods = np.array([feature.period or np.inf for feature in chosen])
-    sides = np.where(np.isfinite(periods), periods, np.ptp(points, axis=1))
+    sides = np.where(np.isfinite(periods), periods, sides)
     if not sides.all():
         raise InputError(
             f"fof needs positions that fill a volume, but {chosen[sides.argmin()].name!r} is "
             "constant. Name three others with --fof-features, or use --group-by."
         )
-    length = separations * (
-        linking.separation or float(np.prod(np.cbrt(sides)) / np.cbrt(points.shape[1]))
-    )
-    group = friend_groups(
-        build_tree(points), length, periods if np.isfinite(periods).any() else None
-    )
-    sizes, hashes = np.bincount(group), _hashes(values)
+    separation = linking.separation or float(np.prod(np.cbrt(sides)) / np.cbrt(rows))
+    return separations * separation, periods if np.isfinite(periods).any() else None
+
+
+def hosts_from_groups(group: Ints, hashes: Array) -> Hosts:
+    sizes = np.bincount(group)
     least = np.full(len(sizes), np.iinfo(np.uint64).max, np.uint64)
     np.minimum.at(least, group, hashes)
     order = np.flatnonzero(sizes > 1)
     order = order[np.lexsort((least[order], -sizes[order]))]
-    rows = _rows_by_host(group, order, len(sizes), hashes)
-    return Hosts(rows, sizes[order], np.arange(1, len(order) + 1).astype(str)), length
+    groups, sizes = len(sizes), sizes[order]
+    del least
+    rows = _rows_by_host(group, order, groups, hashes)
+    return Hosts(rows, sizes, np.arange(1, len(order) + 1).astype(str))
 
 
-def _hashes(values: Floats) -> Array:
-    return fingerprints(pack_leaves(values + 0.0), values.shape[1])
+def row_hashes(values: Floats) -> Array:
+    count = values.shape[1]
+    return fingerprints(pack_leaves(values + 0.0), count) if count else np.empty(0, np.uint64)
 
 
 def _rows_by_host(group: Ints, order: Ints, groups: int, hashes: Array) -> Ints:

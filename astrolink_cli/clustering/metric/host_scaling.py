@@ -22,6 +22,7 @@ class HostScaling:
     width: Floats
     period: Floats  # of each coordinate once scaled; 0 if it does not wrap
     mixing: Floats | None  # [coordinate, coordinate, host]
+    stretch: float = 1.0  # of the period
 
     @property
     def periods(self) -> Floats | None:
@@ -29,7 +30,10 @@ class HostScaling:
         return np.where(lengths > 0, lengths, np.inf) if lengths.any() else None
 
     def apply(self, values: Floats, host: Ints) -> Floats:
-        """One more coordinate puts any two hosts further apart than any two rows of one."""
+        scaled = self.scaled(values, host)
+        return set_apart(scaled, host, np.ptp(scaled, axis=1))
+
+    def scaled(self, values: Floats, host: Ints) -> Floats:
         features, scaled = self.whole.features, []
         for axis, (row, box) in enumerate(
             zip(embed(features, values), box_lengths(features), strict=True)
@@ -43,12 +47,18 @@ class HostScaling:
             scaled = [
                 sum(w[host] * row for w, row in zip(ws, scaled, strict=True)) for ws in self.mixing
             ]
-        rows = [row + 0.0 for row in compress(scaled, self.whole.varies)]  # -0.0 becomes 0.0
-        return np.array([*rows, host * 2 * (sum(map(np.ptp, rows)) or 1.0)])
+        return np.array([*compress(scaled, self.whole.varies)]) + 0.0  # -0.0 becomes 0.0
 
 
-def fit_hosts(whole: Scaling, values: Floats, hosts: Hosts, mode: str) -> HostScaling:
-    """`values` are in the order of `hosts.rows`."""
+def set_apart(scaled: Floats, host: Ints, extents: Floats) -> Floats:
+    """One more coordinate puts any two hosts further apart than any two rows of one."""
+    return np.vstack([scaled, host * 2 * (sum(extents) or 1.0)])
+
+
+def fit_hosts(
+    whole: Scaling, values: Floats, hosts: Hosts, mode: str, stretch: float = 1.0
+) -> HostScaling:
+    """`values` are in the order of `hosts.rows`. `stretch` is what other hosts need."""
     features, host, boxes = whole.features, hosts.numbers, box_lengths(whole.features)
     points = embed(features, values)
     origin, spans_box = np.zeros((len(points), len(hosts.sizes))), np.zeros(len(hosts.sizes), bool)
@@ -74,13 +84,13 @@ def fit_hosts(whole: Scaling, values: Floats, hosts: Hosts, mode: str) -> HostSc
         width = np.broadcast_to(whole.width[:, None], width.shape)
     elif boxes.any():
         # One period serves all. It is far beyond the reach of the hosts that do not wrap.
-        stretch = 1 + 4 * (_extent(points, hosts) / width).max()
+        stretch = max(stretch, 1 + 4 * (_extent(points, hosts) / width).max())
         period = (boxes > 0) * np.sqrt(12) * stretch
         width = np.where(spans_box, width / stretch, width)
     plain = whole.varies & (boxes == 0)
     plain[-3:] &= not sky_pair(features)
     mixing = _whitening(offsets, deviation, plain, hosts) if mode == "whiten" else None
-    return HostScaling(whole, origin, width, period, mixing)
+    return HostScaling(whole, origin, width, period, mixing, stretch)
 
 
 def _mean(points: Floats, hosts: Hosts) -> Floats:

@@ -54,13 +54,18 @@ def fit_space(
         record_scaling(scaling, mode, journal)
         if hosts is None:
             return Space(scaling)
-        large = hosts.at_least(k_den)
-        if not len(large.rows):
-            journal.warn(
-                f"no host is large enough to search: the largest has {hosts.sizes.max(initial=0):,}"
-                f" rows, and k_den is {k_den}. Raise --fof, or check that --group-by names a host "
-                "and not a row."
-            )
+        if not len((large := large_hosts(hosts, k_den, journal)).rows):
             return Space(scaling, hosts)
         own = fit_hosts(scaling, values.take(large.rows, axis=1), large, mode)
         return Space(scaling, hosts, own)
+
+
+def large_hosts(hosts: Hosts, k_den: int, journal: Journal) -> Hosts:
+    large = hosts.at_least(k_den)
+    if not len(large.rows):
+        journal.warn(
+            f"no host is large enough to search: the largest has {hosts.sizes.max(initial=0):,}"
+            f" rows, and k_den is {k_den}. Raise --fof, or check that --group-by names a host "
+            "and not a row."
+        )
+    return large

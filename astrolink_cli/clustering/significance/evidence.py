@@ -1,5 +1,6 @@
 """What the calibrated model measures of each group."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from astrolink_cli.arrays import Flags, Floats, Ints, run_indices
 from astrolink_cli.clustering.aggregation.landscape import Profile
 from astrolink_cli.clustering.aggregation.merge_tree import MergeTree
 from astrolink_cli.neighbours.union_find import connect
-from astrolink_cli.runtime.threads import each, put
+from astrolink_cli.runtime.threads import CHUNK_ROWS, each_chunk, put, take
 
 REFERENCE_K = 20
 
@@ -34,28 +35,29 @@ def gather_evidence(
     peak = tree.hosts, tree.hosts + np.minimum(host_rows, np.maximum(5 * k_den, host_rows // 10))
     starts, ends = (np.append(tree.bounds[:, i : i + 2], peak[i]) for i in (0, 1))
     total = _RangeSums(starts, ends, len(ordered))
-    rows, level = ends - starts, float(np.median(ordered[:: 1 + len(ordered) // 1000]))
+    rows, level = (
+        ends - starts,
+        float(np.sort(sample := ordered[:: 1 + len(ordered) // 1000])[len(sample) // 2]),
+    )
 
     def by_point(values: Floats) -> Floats:
-        return total(put(np.zeros(len(ordered)), tree.position, values))
+        return put(np.zeros(len(ordered), values.dtype), tree.position, values)
 
-    inverse_dimension = put(
-        np.zeros(len(ordered), np.float32), tree.position, profile.inverse_dimension
+    first, second = (
+        total(ordered, lambda own: own - level),
+        total(ordered, lambda own: np.square(own - level)),
     )
-    first, second, inverse = each(
-        lambda work: work(),
-        [
-            lambda: total(ordered) - rows * level,
-            lambda: total(np.square(ordered - level)),
-            lambda: total(inverse_dimension.astype(float)),
-        ],
+    inverse_dimension = by_point(profile.inverse_dimension)
+    inverse, gap = total(inverse_dimension), _gaps(tree, inverse_dimension, k_den)
+    del inverse_dimension
+    points = (
+        rows if profile.counts is None else total(by_point(np.ones(len(tree.position), np.float32)))
     )
-    points = rows if profile.counts is None else by_point(np.ones(len(tree.position)))
     dimension = np.clip(points / np.maximum(inverse, 1e-9), 0.5, dimensions)
     neighbours = np.maximum(k_den * points / rows, np.minimum(rows / points, k_den))
-    if profile.weights is not None:  # uneven weights leave fewer neighbours that count
-        weights = profile.weights / profile.weights.max()
-        evenness = by_point(weights) ** 2 / np.maximum(points * by_point(weights**2), 1e-300)
+    if (weights := profile.weights) is not None:  # uneven ones leave fewer neighbours that count
+        weights = by_point(weights / weights.max())
+        evenness = total(weights) ** 2 / np.maximum(points * total(weights, np.square), 1e-300)
         neighbours *= np.clip(evenness, 1 / points, 1)
     # Near an m-dimensional surface, noise in the log-density is d/m times wider.
     units = dimension / dimensions * np.sqrt(neighbours / REFERENCE_K)
@@ -66,26 +68,39 @@ def gather_evidence(
     isolated = _judge_islands(tree, profile, ordered, excess)
     excess *= units[:groups].reshape(-1, 2)
     size = rows[:groups].reshape(-1, 2) / k_den
-    gap = _gaps(tree, inverse_dimension, k_den)
     return Evidence(excess, size, dimension[:groups].reshape(-1, 2), gap, isolated, units[groups:])
 
 
 def _gaps(tree: MergeTree, inverse_dimension: Floats, k_den: int) -> Floats:
     """In a group of under `k_den` rows, most rows' last neighbours lie far outside it."""
-    positions = tree.bounds[:, 1:2] + np.arange(k_den)
-    found = inverse_dimension.take(positions, mode="clip") * (positions < tree.bounds[:, 2:])
-    return np.sort(found, axis=1)[:, -max(k_den // 3, 1)].astype(float)
+
+    def of_groups(start: int, stop: int) -> Floats:
+        positions = tree.bounds[start:stop, 1:2] + np.arange(k_den)
+        found = inverse_dimension.take(positions, mode="clip") * (
+            positions < tree.bounds[start:stop, 2:]
+        )
+        return np.sort(found, axis=1)[:, -max(k_den // 3, 1)].astype(float)
+
+    return np.concatenate(
+        [np.empty(0), *each_chunk(of_groups, len(tree.bounds), 1 + 80_000 // k_den)]
+    )
 
 
 class _RangeSums:
     """Sums over many nested ranges, in one pass."""
 
     def __init__(self, starts: Ints, ends: Ints, length: int) -> None:
-        self._edges = np.unique(np.concatenate([starts, ends, [0, length]]))
+        self._edges = np.unique(
+            np.concatenate([starts, ends, range(0, length, CHUNK_ROWS), [length]])
+        )
         self._starts, self._ends = (np.searchsorted(self._edges, side) for side in (starts, ends))
 
-    def __call__(self, values: Floats) -> Floats:
-        pieces = np.add.reduceat(values, self._edges[:-1])
+    def __call__(self, values: Floats, change: Callable[[Floats], Floats] = np.asarray) -> Floats:
+        def sums(start: int, stop: int) -> Floats:
+            edges = self._edges[slice(*np.searchsorted(self._edges, [start, stop]))]
+            return np.add.reduceat(change(values[start:stop]), edges - start, dtype=float)
+
+        pieces = np.concatenate(each_chunk(sums, len(values)))
         running = np.append(0, np.cumsum(pieces, dtype=np.longdouble))
         return (running[self._ends] - running[self._starts]).astype(float)
 
@@ -100,15 +115,20 @@ def _judge_islands(tree: MergeTree, profile: Profile, ordered: Floats, excess: F
     if len(tree.islands) == len(tree.hosts):
         return isolated
     lengths = np.diff(tree.islands, append=len(ordered))
-    island = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)[tree.position]
-    near = np.flatnonzero(island != island[profile.farthest])
-    far = profile.farthest[near]
+    island = take(np.repeat(np.arange(len(lengths), dtype=np.int32), lengths), tree.position)
+    farthest = profile.farthest
+    near = np.concatenate(
+        each_chunk(
+            lambda a, b: a + np.flatnonzero(island[a:b] != island[farthest[a:b]]), len(island)
+        )
+    )
+    far = farthest[near]
     leader = connect(len(lengths), island[near], island[far])[0]
     is_largest = np.isin(tree.islands, tree.hosts)
 
     saddle = np.full(len(lengths), ordered.min())
     for end in (near, far):
-        np.maximum.at(saddle, island[end], profile.log_density[[near, far]].min(axis=0))
+        np.maximum.at(saddle, island[end], ordered[tree.position[[near, far]]].min(axis=0))
 
     merges = np.flatnonzero(np.isin(tree.bounds[:, 1], tree.islands))
     which = np.searchsorted(tree.islands, tree.bounds[merges, 1])
