@@ -1,20 +1,17 @@
 """Whether a catalogue is done, failed or pending, judged from the files alone."""
 
 import json
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from astrolink_cli.batch.folder import Batch, Entry
 from astrolink_cli.errors import InputError
 from astrolink_cli.results.reader import Overview, read_overview
 from astrolink_cli.runtime.output import write_text
+from astrolink_cli.runtime.stamps import stamps_of
 
 STATES = DONE, FAILED, PENDING = "done", "failed", "pending"
 STAMPS = "input_files"  # the result's attribute that says which input it came from
-
-Stamps = dict[str, list[int] | None]
 
 
 @dataclass(frozen=True)
@@ -23,17 +20,6 @@ class State:
     name: str
     reason: str = ""
     overview: Overview | None = None
-
-
-def stamps_of(paths: Iterable[str | Path]) -> Stamps:
-    """The size and the time of change of each file; None if it is absent."""
-    stamps: Stamps = {}
-    for path in paths:
-        stamps[str(path)] = None
-        with suppress(OSError):
-            status = Path(path).stat()
-            stamps[str(path)] = [status.st_size, status.st_mtime_ns]
-    return stamps
 
 
 def state_of(batch: Batch, entry: Entry) -> State:

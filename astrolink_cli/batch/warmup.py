@@ -17,6 +17,7 @@ from astrolink_cli.kernels.folders import writable_folder
 from astrolink_cli.membership.predicting import Predictor
 from astrolink_cli.neighbours.approximate import refine
 from astrolink_cli.neighbours.boundary import add_neighbours, balls_touching
+from astrolink_cli.neighbours.products import ProductSearch
 from astrolink_cli.neighbours.search import search, search_from
 from astrolink_cli.neighbours.tree import build_tree
 from astrolink_cli.runtime.journal import log
@@ -61,6 +62,7 @@ def _call_other_kernels(points: Floats) -> None:
     for periods in (None, np.full(3, 100.0)):
         balls_touching(tree, 0, np.ones(len(points)), tree.boxes[:1], periods)
     add_neighbours(search(tree, ties, 3, 0, 1), search_from(tree, ties, points.T, 3), ties)
+    ProductSearch(tree, ties, 3)(0, 1)
     six = build_tree(np.vstack([points.T, points.T]))
     search(six, ties, 20, 0, 1)
     refine(tree, ties, np.zeros((len(points), 1), np.int32), 1, 0, 1)

@@ -158,7 +158,7 @@ def collect(work: Path, output: Path, members: Path | None, strict: bool, overwr
             raise click.ClickException(lack)
         log.warning("%s", lack)
     if planned.survey:
-        from astrolink_cli.batch.tiles import collecting
+        from astrolink_cli.batch import collecting
 
         stitched = collecting.collect_tiles(planned, planned.survey)
         Journal().warn(*collecting.width_warnings(stitched, planned.survey))

@@ -83,9 +83,9 @@ def plot(
 
 def _plot_survey(folder: Path, output: Path, overwrite: bool) -> None:
     import_extra("matplotlib", "plot", "drawing a figure")
+    from astrolink_cli.batch.collecting import collect_tiles
     from astrolink_cli.batch.folder import Batch
     from astrolink_cli.batch.tiles.boxes import box_features
-    from astrolink_cli.batch.tiles.collecting import collect_tiles
     from astrolink_cli.feature_space import sky_pair
     from astrolink_cli.figures.layouts import save_figure
     from astrolink_cli.figures.survey_map import draw_survey

@@ -27,6 +27,7 @@ class Workload(NamedTuple):
         if self.neighbours == "approximate":
             each += 8 * features + 40 * self.k_den
         each += (60 + 32 * features) * self.has_hosts + (60 + 72 * features) * bool(self.resample)
+        each += 4 * (features + 3) * (features >= 12)  # a search by products
         if self.metric == "local":
             each += 8 * self.k_den + 4 * features * (features + 3)
         each += self.fits_mixture * (60 + 8 * (features - 2) * (features + 1))

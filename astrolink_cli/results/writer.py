@@ -17,10 +17,12 @@ import numpy as np
 from astrolink_cli.arrays import Array
 from astrolink_cli.results.layout import DESCRIPTIONS, FORMAT, FORMAT_VERSION, checksum
 from astrolink_cli.results.record import Record
-from astrolink_cli.runtime.output import replacing
+from astrolink_cli.runtime.output import replacing, start_flushing
 from astrolink_cli.runtime.resources import peak_memory
 from astrolink_cli.settings.config import to_yaml
 from astrolink_cli.version import VERSION, library_versions
+
+_LARGE_BYTES = 1 << 20
 
 
 def write_result(result: Record, path: Path, overwrite: bool, **attributes: str) -> None:
@@ -32,7 +34,10 @@ def write_result(result: Record, path: Path, overwrite: bool, **attributes: str)
         h5py.File(raw, "w") as file,
     ):
         for name, values in _arrays(result):
-            _label(file.create_dataset(name, data=values), checksum(values))
+            dataset = file.create_dataset(name, data=values)
+            if values.nbytes > _LARGE_BYTES:
+                start_flushing(raw, dataset.id.get_offset())
+            _label(dataset, checksum(values))
             del values  # before the next is made
         rows = result.rows
         features = file.create_dataset(
@@ -41,6 +46,8 @@ def write_result(result: Record, path: Path, overwrite: bool, **attributes: str)
         running = 0
         for index, column in enumerate(rows.values):
             features[index], running = column, checksum(column, running)
+            if column.nbytes > _LARGE_BYTES:
+                start_flushing(raw, features.id.get_offset() + index * column.nbytes)
         _label(features, running)
         seconds = result.journal.seconds | {"writing": time.perf_counter() - start}
         for key, value in {

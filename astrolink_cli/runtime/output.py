@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from astrolink_cli.errors import AstroLinkError, OutputError
 
@@ -89,3 +90,10 @@ def result_name(catalogue: Path, mark: str = "") -> str:
     """field.fits.gz gives field.astrolink.h5"""
     compressed = catalogue.suffix.lower() in (".gz", ".bz2", ".xz")
     return f"{Path(catalogue.stem).stem if compressed else catalogue.stem}{mark}.astrolink.h5"
+
+
+def start_flushing(file: BinaryIO, start: int) -> None:
+    """Let the disk take what was written from `start` on, so that the last wait for it is short."""
+    file.flush()
+    with suppress(AttributeError, OSError):  # only Linux has it
+        os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)

@@ -87,3 +87,12 @@ def _scipy(points, k):
 
 
 SEARCHES = {"nanoflann": _nanoflann, "pykdtree": _pykdtree, "scipy": _scipy}
+
+
+def faiss_flat(points, k):
+    import faiss
+
+    faiss.omp_set_num_threads(THREADS)
+    single, index = points.astype(np.float32), faiss.IndexFlatL2(points.shape[1])
+    index.add(single)
+    return index.search(single, k)

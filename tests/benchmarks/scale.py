@@ -67,30 +67,24 @@ def draws():
 
 
 def dask():
-    path, answers = catalogue_of(points_of("halo", 6, 10 * MILLION), "large"), []
+    answers = {}
 
-    def line(workers):
+    def line(path, rows, workers):
         flags = ["--workers", workers] if workers else []
-        (seconds,) = best_seconds(lambda: run(path, *flags), repeats=1)
-        answers.append(
-            {name: hash(data) for name, data in arrays_in(path.with_suffix(".out")).items()}
-        )
-        facts = attributes(path)
-        sizes = (
-            int(facts.get(key, 0)) >> 20
-            for key in ("bytes_moved", "worker_peak_memory", "peak_memory")
-        )
-        return [workers or "no Dask", seconds, *sizes, "yes" if answers[-1] == answers[0] else "NO"]
+        (seconds,) = best_seconds(lambda: run(path, *flags), repeats=2 if rows < 10**7 else 1)
+        answer = {name: hash(data) for name, data in arrays_in(path.with_suffix(".out")).items()}
+        facts, is_same = attributes(path), answers.setdefault(rows, answer) == answer
+        keys = ("bytes_moved", "worker_peak_memory", "peak_memory")
+        sizes = (int(facts.get(key, 0)) >> 20 for key in keys)
+        return [rows, workers or "no Dask", seconds, *sizes, "yes" if is_same else "NO"]
 
-    header = [
-        "workers",
-        "command, s",
-        "MiB moved",
-        "largest worker, MiB",
-        "client, MiB",
-        "identical",
-    ]
-    table("10M halo rows in 6 features, timed once", header, map(line, (0, 1, 2, 4)))
+    def lines():
+        for rows, counts in ((10_000, (0, 2)), (5 * MILLION, (0, 2)), (10 * MILLION, (0, 2, 4))):
+            path = catalogue_of(points_of("halo", 6, rows), "large")
+            yield from (line(path, rows, workers) for workers in counts)
+
+    header = ["rows", "workers", "command, s", "MiB moved", "largest worker, MiB", "client, MiB"]
+    table("Halo rows in 6 features", [*header, "identical"], lines())
 
 
 if __name__ == "__main__":

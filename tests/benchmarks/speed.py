@@ -18,9 +18,10 @@ from astrolink_cli.evaluation.scores import information
 from astrolink_cli.formats.catalogue import open_table
 from astrolink_cli.formats.registry import write_sheet
 from astrolink_cli.formats.sheet import Sheet
+from astrolink_cli.results.writer import write_result
 from astrolink_cli.runtime.threads import each_chunk, using_threads
 from astrolink_cli.settings import Settings
-from tests.benchmarks import peers
+from tests.benchmarks import costs, peers
 from tests.benchmarks.commands import astrolink, attributes, catalogue_of, run
 from tests.benchmarks.report import best_seconds, main, table
 from tests.haloes import halo_points
@@ -182,7 +183,7 @@ def _serial_share(path):
     wall, busy = time.perf_counter(), time.process_time()
     with using_threads(2):
         result = pipeline.run(open_table(path), Settings(features=("points",)))
-        result.save(path.with_suffix(".out"), overwrite=True)
+        write_result(result, path.with_suffix(".out"), overwrite=True)
     return 2 * (time.perf_counter() - wall) / (time.process_time() - busy) - 1
 
 
@@ -249,6 +250,24 @@ def reading():
     table("3 of 8 columns of a 1M-row CSV", header, [[ours, pandas, astropy, ours / pandas]])
 
 
+def flat_index():
+    def line(features, kind):
+        random = np.random.default_rng(features)
+        points = random.normal(size=(50_000, features))
+        if kind == "blobs":
+            points += 1.5 * random.normal(size=(30, features))[random.integers(30, size=50_000)]
+        jobs = (lambda: our_search(points), lambda: peers.faiss_flat(points, 20))
+        ours, theirs = best_seconds(*jobs, repeats=2)
+        return [features, kind, ours, theirs, theirs / ours]
+
+    cases = (line(d, kind) for d in (40, 100) for kind in ("blobs", "one Gaussian"))
+    table(
+        "The exact search in 50,000 rows",
+        ["features", "data", "ours, s", "faiss, s", "ratio"],
+        cases,
+    )
+
+
 def many_features():
     """Thirty blobs, each as wide in every feature: the worst case for a tree."""
 
@@ -277,5 +296,19 @@ def many_features():
 
 if __name__ == "__main__":
     os.environ.setdefault("OMP_NUM_THREADS", str(peers.THREADS))
-    usual = [whole, search, hdbscan, start_up, growth, stages, extract, reading, awkward]
-    main([*usual, processors], on_request=[whole_smooth, thirty_million, plots, many_features])
+    usual = [
+        whole,
+        search,
+        hdbscan,
+        start_up,
+        growth,
+        stages,
+        extract,
+        reading,
+        awkward,
+        flat_index,
+    ]
+    main(
+        [*usual, costs.judges, costs.other_steps, costs.memory, processors],
+        on_request=[whole_smooth, thirty_million, plots, many_features],
+    )

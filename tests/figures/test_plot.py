@@ -23,8 +23,8 @@ onload = () => {
   const column = (n) => [...page.querySelectorAll("tbody tr")].map((r) => r.cells[n].textContent);
   const pictures = () => [...page.querySelectorAll("canvas")].map((canvas) => canvas.toDataURL());
   Object.assign(seen, { ids: column(0), text: page.body.innerText, images: page.images.length });
-  page.querySelectorAll("th")[1].click();
-  seen.sizes = column(1);
+  page.querySelectorAll("th")[2].click();
+  seen.sizes = column(2);
   const before = pictures();
   page.querySelectorAll("tbody tr")[2].click();
   seen.redrawn = pictures().map((picture, index) => picture !== before[index]);

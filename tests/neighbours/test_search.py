@@ -3,6 +3,7 @@ import pytest
 
 from astrolink_cli.kernels import kernel, lanes
 from astrolink_cli.kernels.lanes import at_most, load_narrow, load_wide, store
+from astrolink_cli.neighbours.products import ProductSearch
 from astrolink_cli.neighbours.search import search, search_from
 from astrolink_cli.neighbours.tree import LEAF, build_tree, coordinates
 from astrolink_cli.runtime.threads import using_threads
@@ -105,3 +106,27 @@ def test_a_search_from_other_points_equals_a_scan(random, period):
     gaps = abs(queries[:, :, None] - points[:, None])
     squared = (np.minimum(gaps, (period or np.inf) - gaps) ** 2).sum(axis=0)
     assert np.array_equal(tree.source[found.positions], squared.argsort(axis=1)[:, :9])
+
+
+@pytest.mark.parametrize("kind", ["plain", "lattice", "far", "wild", "tiny"])
+def test_products_find_what_the_tree_finds(kind, random):
+    points = random.normal(size=(14, 1300))
+    points = {
+        "lattice": points.round().clip(0, 1),
+        "far": points + 1e4 * random.integers(2, size=1300),
+        "wild": points * np.where(np.arange(1300) == 7, 1e40, 1),
+        "tiny": points * 1e-100,
+    }.get(kind, points)
+    tree, ties = build_tree(points), random.permutation(1300).astype(np.uint64)
+    found, expected = ProductSearch(tree, ties, 9)(32, 1300), search(tree, ties, 9, 32, 1300)
+    assert all(map(np.array_equal, found, expected))
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1.0, 1e100])
+def test_other_points_find_all_within_their_limits(scale, random):
+    points, asking = random.normal(size=(2, 3, 400)) * scale
+    tree, limits = build_tree(points), random.choice([0, 0.1, 1, np.inf], 400) * scale**2
+    found = search_from(tree, np.arange(400, dtype=np.uint64), asking, 7, None, limits)
+    squared = np.square(asking[:, :, None] - points[:, None, tree.source]).sum(axis=0)
+    within = np.sort(squared)[:, :7] <= limits[:, None]
+    assert np.array_equal(found.positions[within], np.argsort(squared)[:, :7][within])

@@ -1,6 +1,4 @@
-"""Cut a catalogue into tiles. It is read twice, a block at a time: for a sample, then
-to deal it.
-"""
+"""Cut a catalogue into tiles. It is read twice, in blocks: for a sample, then to deal it."""
 
 import filecmp
 import json
@@ -15,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats
-from astrolink_cli.batch.state import stamps_of
 from astrolink_cli.batch.tiles import store
 from astrolink_cli.batch.tiles.boxes import default_margin
 from astrolink_cli.batch.tiles.survey import DEFAULT_SKY_MARGIN, Survey, plain_scaling, tiling_kind
@@ -31,6 +28,7 @@ from astrolink_cli.features.selection import Selection, review
 from astrolink_cli.formats.table import Table
 from astrolink_cli.runtime.journal import Journal, log, progress
 from astrolink_cli.runtime.output import write_text, writing
+from astrolink_cli.runtime.stamps import stamps_of
 from astrolink_cli.settings import Settings
 from astrolink_cli.settings.config import to_yaml
 
@@ -137,9 +135,7 @@ def _selections(
 
 
 def _survey(table: Table, settings: Settings, tile_rows: int, margin: float | None) -> Survey:
-    """The sample is of the rows whose lot is under a share that halves whenever it
-    grows too large.
-    """
+    """The sample is the rows whose lot is under a share, which halves as the sample grows."""
     request = settings.pick(Request)._replace(fits_mixture=False, id=None)
     parts, share, kept, total, gaps = list[Floats](), 1.0, 0, 0, Counter[str]()
     for first, block in _selections(table, request, "sampling"):

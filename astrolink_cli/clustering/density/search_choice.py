@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.neighbours import approximate
+from astrolink_cli.neighbours.products import QUERIES, ProductSearch
 from astrolink_cli.neighbours.search import Neighbours, search
 from astrolink_cli.neighbours.tree import LEAF
 from astrolink_cli.runtime.journal import Journal, log
@@ -20,10 +22,30 @@ Search = Callable[[int, int], Neighbours]
 
 
 def exact_search(distinct: DistinctPoints, k_den: int) -> Search:
-    k = min(k_den, len(distinct))
-    return lambda start, stop: search(
-        distinct.tree, distinct.ties, k, start, stop, distinct.periods
+    """By the tree, or in many features by products if a trial is faster. Both answer alike."""
+    tree, k = distinct.tree, min(k_den, len(distinct))
+    by_tree = partial(search, tree, distinct.ties, k, periods=distinct.periods)
+    if not _is_worth_timing(distinct, 10 * QUERIES):
+        return by_tree
+    by_products = ProductSearch(tree, distinct.ties, k)
+    in_tree = _seconds_a_row(by_tree, len(distinct), LEAF, 8)
+    return (
+        by_tree if in_tree < _seconds_a_row(by_products, len(distinct), QUERIES, 1) else by_products
     )
+
+
+def _is_worth_timing(distinct: DistinctPoints, fewest_rows: int) -> bool:
+    has_many = distinct.tree.leaves.shape[1] >= _MANY_FEATURES
+    return has_many and len(distinct) >= fewest_rows and distinct.periods is None
+
+
+def _seconds_a_row(find: Search, count: int, rows: int, trials: int) -> float:
+    find(0, 0)  # any compiling happens here
+    began = time.perf_counter()
+    for trial in range(trials):
+        start = (count - rows) * (2 * trial + 1) // (2 * trials) // LEAF * LEAF
+        find(start, start + rows)
+    return (time.perf_counter() - began) / (rows * trials)
 
 
 def choose_search(
@@ -47,14 +69,10 @@ def choose_search(
 def _advise_if_slow(distinct: DistinctPoints, find: Search) -> None:
     """Time a few leaves. Advice on speed is no part of the result, so it is only logged."""
     features, count = distinct.tree.leaves.shape[1], len(distinct)
-    if features < _MANY_FEATURES or count < _FEWEST_ROWS_TO_TIME or distinct.periods is not None:
+    if not _is_worth_timing(distinct, _FEWEST_ROWS_TO_TIME):
         return
-    find(0, 0)  # any compiling happens here
-    starts = range(0, count - LEAF, count // LEAF // 8 * LEAF)
-    began = time.perf_counter()
-    for start in starts:
-        find(start, start + LEAF)
-    exact = (time.perf_counter() - began) / (len(starts) * LEAF) * count / thread_count()
+    trial = (QUERIES, 1) if isinstance(find, ProductSearch) else (LEAF, 8)
+    exact = _seconds_a_row(find, count, *trial) * count / thread_count()
     approximately = _approximate_seconds(count, features)
     if exact > 2 * approximately:
         log.warning(

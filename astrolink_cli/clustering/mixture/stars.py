@@ -12,7 +12,7 @@ from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.ball import rows_within
 from astrolink_cli.neighbours.search import search
 from astrolink_cli.neighbours.tree import Tree, build_tree
-from astrolink_cli.runtime.threads import put
+from astrolink_cli.runtime.threads import each_chunk, put
 
 _NORMAL_IQR = 1.349
 _SAMPLE_ROWS = 20_000
@@ -54,8 +54,14 @@ class Stars:
         frame: Frame | None = None,
     ) -> None:
         """`noise` is `[row, feature, feature]`, over the features that are not on the sky."""
-        angles = (values[index] * features[index].radians for index in sky_pair(features))
-        self.directions = unit_vectors(*angles)
+        sky = [(values[index], features[index].radians) for index in sky_pair(features)]
+        self.directions = np.empty((3, len(sky[0][0])))
+
+        def point(start: int, stop: int) -> None:
+            angles = (column[start:stop] * radians for column, radians in sky)
+            self.directions[:, start:stop] = unit_vectors(*angles)
+
+        each_chunk(point, len(self))
         motion = np.array([values[i] for i, feature in enumerate(features) if not feature.sky])
         self.frame = frame or _frame_of(motion, noise)
         self._noise = noise if self.frame.typical.any() else None

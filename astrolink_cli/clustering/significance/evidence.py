@@ -90,10 +90,9 @@ class _RangeSums:
     """Sums over many nested ranges, in one pass."""
 
     def __init__(self, starts: Ints, ends: Ints, length: int) -> None:
-        self._edges = np.unique(
-            np.concatenate([starts, ends, range(0, length, CHUNK_ROWS), [length]])
-        )
-        self._starts, self._ends = (np.searchsorted(self._edges, side) for side in (starts, ends))
+        edges = np.concatenate([starts, ends, range(0, length, CHUNK_ROWS), [length]])
+        self._edges, places = np.unique(edges, return_inverse=True)
+        self._starts, self._ends = places[: 2 * len(starts)].reshape(2, -1)
 
     def __call__(self, values: Floats, change: Callable[[Floats], Floats] = np.asarray) -> Floats:
         def sums(start: int, stop: int) -> Floats:

@@ -1,0 +1,94 @@
+"""What the mixture, labels and derived columns cost, and what reading does to memory,
+for `speed`.
+"""
+
+import gzip
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from astrolink_cli.evaluation.sky_field import mock_field
+from astrolink_cli.features.loading import read_selection
+from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.formats.registry import write_sheet
+from astrolink_cli.formats.sheet import Sheet
+from astrolink_cli.formats.table import MemoryTable
+from astrolink_cli.runtime.threads import using_threads
+from astrolink_cli.settings import Settings
+from tests.benchmarks import peers
+from tests.benchmarks.commands import astrolink, attributes
+from tests.benchmarks.report import best_seconds, real_data, table
+from tests.benchmarks.whole_sky import write_sky
+from tests.sky_fields import SKY
+
+_FLAGS = ["-f", SKY["features"], "--sky", SKY["sky"], "--overwrite"]
+
+
+def judges():
+    with tempfile.TemporaryDirectory() as scratch:
+        sky, result = Path(scratch, "mock sky of a million rows"), Path(scratch, "result.h5")
+        sky.mkdir()
+        write_sky(sky, 1_000_000)
+
+        def line(path):
+            both, one = best_seconds(
+                lambda: astrolink("run", path, *_FLAGS, "-o", result),
+                lambda: astrolink("run", path, *_FLAGS, "-o", result, "--no-mixture"),
+                repeats=2,
+            )
+            return [path.name.split(".")[0], both, one, both / one]
+
+        fields = sorted((real_data() / "fields").glob("*.csv.gz"))
+        table(
+            "The mixture",
+            ["field", "both judges, s", "saddle test, s", "ratio"],
+            map(line, [*fields, sky]),
+        )
+
+
+def other_steps():
+    with tempfile.TemporaryDirectory() as scratch:
+        sky, result = Path(scratch, "sky"), Path(scratch, "result.h5")
+        sky.mkdir()
+        write_sky(sky, 1_000_000)
+        plan = ["batch", "plan", sky, *_FLAGS, "--dir", Path(scratch, "work"), "--tile-rows", 10**6]
+        labels = ["-o", Path(scratch, "labels.parquet"), "--overwrite"]
+        times = best_seconds(
+            lambda: astrolink("run", sky, *_FLAGS, "-o", result),
+            lambda: astrolink("label", result, sky, *labels),
+            lambda: astrolink(*plan),
+            repeats=2,
+        )
+    stars = mock_field(1_000_000) | {"radial_velocity": np.linspace(-50, 50, 1_000_000)}
+    request = Settings().updated({"features": "helio.xyz,helio.uvw"}).pick(Request)
+    with using_threads(peers.THREADS):
+        times += best_seconds(
+            lambda: read_selection(make_recipe(MemoryTable("", "", stars, {}), request), request)
+        )
+    header = ["run, s", "label, s", "batch plan, s", "helio.xyz and helio.uvw, s"]
+    table("A million mock stars", header, [times])
+
+
+def memory():
+    def line(name, rows, columns):
+        with tempfile.TemporaryDirectory() as scratch:
+            path, work = Path(scratch, name.removesuffix(".gz")), Path(scratch, "work")
+            values = np.random.default_rng(0).normal(size=(columns, rows))
+            write_sheet(Sheet({f"c{i}": own for i, own in enumerate(values)}), path, overwrite=True)
+            if name.endswith(".gz"):
+                with path.open("rb") as plain, gzip.open(Path(scratch, name), "wb", 1) as packed:
+                    shutil.copyfileobj(plain, packed)
+            path = Path(scratch, name)
+            astrolink("batch", "plan", path, "-f", "c0,c1,c2", "--dir", work)
+            asked = int(re.search(r"--mem=(\d+)M", (work / "job.sbatch").read_text())[1])
+            astrolink("run", path, "-f", "c0,c1,c2", "-o", path.with_suffix(".out"))
+            return [name, rows, columns, int(attributes(path)["peak_memory"]) >> 20, asked]
+
+    shapes = ((2_000_000, 3), (100_000, 200))
+    names = ("a.csv", "a.csv.gz", "a.ecsv", "a.fits", "a.fits.gz", "a.parquet")
+    cases = [(name, *shape) for name in names for shape in shapes] + [("a.vot", 200_000, 10)]
+    header = ["file", "rows", "columns", "peak MiB", "--mem, MiB"]
+    table("Three features of a table", header, (line(*case) for case in cases))
