@@ -26,6 +26,9 @@ settings.load_profile("seeded")
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(log, "handlers", list(log.handlers))
+    level = log.level
+    yield
+    log.setLevel(level)
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ import numpy as np
 from astrolink_cli.arrays import Array
 from astrolink_cli.results.layout import DESCRIPTIONS, FORMAT, FORMAT_VERSION, checksum
 from astrolink_cli.results.record import Record
+from astrolink_cli.runtime.journal import heartbeat
 from astrolink_cli.runtime.output import replacing, start_flushing
 from astrolink_cli.runtime.resources import peak_memory
 from astrolink_cli.settings.config import to_yaml
@@ -29,6 +30,7 @@ def write_result(result: Record, path: Path, overwrite: bool, **attributes: str)
     start = time.perf_counter()
     # Through a Python file: no HDF5 lock is taken, and a full disk is an ordinary OSError.
     with (
+        heartbeat("writing"),
         replacing(path, overwrite) as partial,
         partial.open("w+b") as raw,
         h5py.File(raw, "w") as file,

@@ -4,12 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 log = logging.getLogger("astrolink_cli")
 log.addHandler(logging.NullHandler())  # as a library, print nothing
+
+_QUIET_SECONDS = 3.0
 
 
 @dataclass
@@ -28,7 +30,8 @@ class Journal:
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         start = time.perf_counter()
-        yield
+        with nullcontext() if self.silent else heartbeat(name):
+            yield
         elapsed = time.perf_counter() - start
         self.seconds[name] = self.seconds.get(name, 0.0) + elapsed
         if not self.silent:
@@ -47,3 +50,21 @@ def progress(name: str, total: int) -> Callable[[int], None]:
                 log.info("%s", name, extra={"share": min(done / max(total, 1), 1)})
 
     return advance
+
+
+@contextmanager
+def heartbeat(name: str) -> Iterator[None]:
+    """Tell how long a step has taken so far, for those that cannot tell how far they are."""
+    start, finished = time.perf_counter(), threading.Event()
+
+    def beat() -> None:
+        while not finished.wait(_QUIET_SECONDS):
+            log.info("%s", name, extra={"elapsed": time.perf_counter() - start})
+
+    if log.isEnabledFor(logging.INFO):
+        with suppress(RuntimeError):  # the system allows no more threads
+            threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
