@@ -1,8 +1,7 @@
 """The whole run: one call for each box of the paper's figure 1. Comments give its sections."""
 
-import functools
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from astrolink_cli.arrays import FeatureValues, Floats, Ints
 from astrolink_cli.clustering.aggregation.landscape import link_points
@@ -40,9 +39,9 @@ from astrolink_cli.settings import Settings
 def run(table: Table, settings: Settings, map_draws: MapDraws = map) -> Record:
     journal, k_den, memory = Journal(), settings.k_den, settings.pick(Workload).peak_bytes
     data, uncertain = load_features(table, settings.pick(Request), k_den, memory, journal)
-    hosts = find_hosts(
+    hosts = find_hosts(  # 3.1
         data.features, data.values, data.host_keys, data.linking, settings.fof, journal
-    )  # 3.1
+    )
     space = fit_space(data.features, data.values, hosts, settings.pick(Metric), journal)  # 3.2
     data = replace(data, values=spilled(data.values))
     record = cluster(data, space, settings, journal)
@@ -77,9 +76,9 @@ def find_structure(
     del points, density  # most of the memory
     aggregation = aggregate(landscape, settings.extend, journal)  # 3.4.2
     del landscape
-    return with_hosts(
-        *measure_groups(aggregation, near, settings.metric == "local", journal), hosts
-    )  # 3.5.1
+    is_local = settings.metric == "local"
+    structure, order = measure_groups(aggregation, near, is_local, journal)  # 3.5.1
+    return with_hosts(structure, order, hosts)
 
 
 def add_mixture(
@@ -107,7 +106,7 @@ def identify_clusters(
 ) -> Hierarchy:
     judged, shape = judge(structure, settings.pick(Standard)), settings.pick(Shape)  # 3.5.2, 3.5.3
     if settings.fits_mixture and structure.mixture is not None:
-        stars = functools.cache(lambda: Stars(features, values))
+        stars = cache(lambda: Stars(features, values))
         return by_both_judges(structure, structure.mixture, judged, shape, stars)
     return by_saddles(structure, judged, shape)  # 3.5.4
 

@@ -84,8 +84,7 @@ def _pairs(
     if must_share and not len(ours):
         raise InputError(
             f"{before.origin} and {now.origin} have no id in common. Run both with --id on a "
-            "column "
-            "that names the same objects in both."
+            "column that names the same objects in both."
         )
     labels, other = before.labels[ours], now.labels[theirs]
     parents, other_parents = before.clusters["parent"], now.clusters["parent"]

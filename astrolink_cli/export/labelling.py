@@ -87,7 +87,6 @@ def _factor(table: Table, given: Feature, wanted: Feature) -> float:
     ) is None:
         raise InputError(
             f"{table.origin}: {given.name!r} is in {given.unit}, which does not convert to the "
-            "run's "
-            f"{wanted.unit}. Give a catalogue in the run's units."
+            f"run's {wanted.unit}. Give a catalogue in the run's units."
         )
     return factor

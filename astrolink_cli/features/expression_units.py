@@ -14,9 +14,7 @@ from astrolink_cli.formats.units import conversion, plain_unit
 def inherited_unit(
     expression: Expression, table: Table, units: Mapping[str, str], wanted: str
 ) -> str:
-    """The `units` of its columns, unless its slope is nearer the factor that makes them
-    `wanted`.
-    """
+    """The `units` of its columns, unless its slope is nearer their factor to `wanted`."""
     distinct = {units.get(name) or table.columns[name].unit for name in expression.numbers} - {""}
     factor = conversion(unit := distinct.pop(), wanted) if len(distinct) == 1 else None
     if not factor or math.isclose(factor, 1) or expression.texts:

@@ -23,10 +23,8 @@ def draw_clusters(result: Record, views: list[tuple[Axis, Axis]], rows: Sequence
     figure = Figure((0.6 + 3.0 * len(views), 3.1 * len(rows)), layout="constrained")
     for part, row in zip(figure.subfigures(len(rows), squeeze=False).flat, rows, strict=True):
         members, field = _points(result, row)
-        panels, shade = (
-            part.subplots(1, len(views), squeeze=False)[0],
-            result.membership[result.ordering[members]],
-        )
+        panels = part.subplots(1, len(views), squeeze=False)[0]
+        shade = result.membership[result.ordering[members]]
         for axes, view in zip(panels, views, strict=True):
             own, around = ([axis.at(at) for axis in view] for at in (members, field))
             style: Any = {"linewidths": 0, "rasterized": True}

@@ -68,10 +68,8 @@ def hierarchy(axes: Any, result: Record) -> None:
 
 def prominence(axes: Any, result: Record) -> None:
     """The paper's model is one of prominence. The calibrated one gives each group its sigma."""
-    judged, groups = (
-        judge(result.structure, result.settings.pick(Standard)),
-        result.structure.groups,
-    )
+    judged = judge(result.structure, result.settings.pick(Standard))
+    groups = result.structure.groups
     tested = np.isfinite(judged.smaller)
     if not tested.any():
         axes.text(0.5, 0.5, "no group to judge", ha="center", transform=axes.transAxes)

@@ -53,10 +53,8 @@ def write_report(
 
 
 def _data(result: Record, photometry: Photometry, source: Path) -> dict[str, Any]:
-    binned, positions = (
-        thinning.envelope(result.ordered_density, _BINS),
-        thinning.sample(result, _MOST_POINTS),
-    )
+    binned = thinning.envelope(result.ordered_density, _BINS)
+    positions = thinning.sample(result, _MOST_POINTS)
     features = result.rows.features[:_MOST_FEATURES]
     labels, method = thinning.labels_at(result, positions), result.structure.method
     settings = result.settings.as_dict() | {
@@ -116,10 +114,8 @@ def _clusters(result: Record) -> list[dict[str, Any]]:
 
 def _preview(result: Record) -> dict[str, Any]:
     """The groups that another threshold could make clusters of, in the order of their merges."""
-    groups, judged = (
-        result.structure.groups,
-        judge(result.structure, result.settings.pick(Standard)),
-    )
+    groups = result.structure.groups
+    judged = judge(result.structure, result.settings.pick(Standard))
     large = groups["end"] - groups["split"] >= (result.settings.min_size or 0)
     ranked = np.flatnonzero(large & (judged.smaller >= min(0.0, result.threshold)))
     ranked = ranked[np.argsort(-judged.smaller[ranked])]

@@ -28,10 +28,8 @@ def draw_survey(
     across, up = (*centres, np.full(clusters.rows, 0.5))[:2]
     if is_sky:
         middle = _mean_longitude(np.array([_mean_longitude(outline[0]) for outline in outlines]))
-        outlines, across = (
-            [_unwrapped(outline, middle) for outline in outlines],
-            _near(across, middle),
-        )
+        outlines = [_unwrapped(outline, middle) for outline in outlines]
+        across = _near(across, middle)
     points = np.hstack([*outlines, [across, up]])
     spans = [limits(row[abs(row) < 1e299], np.empty(0), 0) for row in points]
     spans = (
@@ -53,10 +51,8 @@ def draw_survey(
             linewidths=0.3,
         )
     )
-    wide, sizes = (
-        clusters.columns["wider_than_margin"],
-        np.sqrt(clusters.columns["size"]).clip(3, 60),
-    )
+    wide = clusters.columns["wider_than_margin"]
+    sizes = np.sqrt(clusters.columns["size"]).clip(3, 60)
     marks = [
         axes.scatter(
             across[own],

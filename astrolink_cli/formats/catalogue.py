@@ -28,9 +28,7 @@ def open_table(paths: Paths, how: Reading = Reading()) -> Table:  # noqa: B008 (
 
 
 def open_again(paths: Paths, wanted: str | None, earlier: Reading) -> Table:
-    """The table that is wanted, else each file's only one, else the one that an earlier
-    run used.
-    """
+    """The table that is wanted, else each file's only one, else that of an earlier run."""
 
     def open_one(path: Path) -> Table:
         tables = list_tables(path, wanted, earlier.encoding)

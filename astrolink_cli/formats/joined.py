@@ -27,9 +27,7 @@ class JoinedTable(Table):
         advance = progress("checking files", len(parts))
         for part in parts:
             advance(1)
-            if (
-                part.path.resolve() in files
-            ):  # named twice, or read with another part of its snapshot
+            if part.path.resolve() in files:  # named twice, or another part of one snapshot
                 continue
             table = open_one(part.path)
             first = first or table
@@ -98,10 +96,8 @@ class JoinedTable(Table):
                 or (start < size and stop > 0)
                 or (not found and index == len(self._parts) - 1)
             ):
-                table, own = (
-                    self._table(index),
-                    ALL_ROWS if size is None else slice(max(start, 0), max(stop, 0)),
-                )
+                table = self._table(index)
+                own = ALL_ROWS if size is None else slice(max(start, 0), max(stop, 0))
                 found.append(
                     self._with_keys(index, names, table.read(self._stored(names), own, labels))
                 )
@@ -149,10 +145,8 @@ class JoinedTable(Table):
 
 
 def _check_alike(first: Table, other: Table) -> None:
-    both, remedy = (
-        f"{first.origin} and {other.origin}",
-        "Parts must agree: mend one, or leave it out.",
-    )
+    both = f"{first.origin} and {other.origin}"
+    remedy = "Parts must agree: mend one, or leave it out."
     if odd := first.columns.keys() ^ other.columns.keys():
         raise InputError(
             f"{both} differ in their columns: only one has {listing(sorted(odd))}. {remedy}"

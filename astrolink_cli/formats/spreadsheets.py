@@ -41,11 +41,9 @@ def read(source: Source, wanted: str | None) -> list[Table]:
                 map(_spelled, row[used[0] : used[-1] + 1]) for row in rows
             )
             (table,) = text.read(Source.of_bytes(source.path, buffer.getvalue().encode()), None)
-            table.name, table.is_light, table.overhead_bytes = (
-                name,
-                False,
-                150 * len(rows) * len(rows[0]),
-            )
+            table.name = name
+            table.is_light = False
+            table.overhead_bytes = 150 * len(rows) * len(rows[0])
             tables[number] = table
     return choose(origin, tables, wanted)
 

@@ -45,10 +45,8 @@ class HostFinder:
                 np.full(len(keys), -1), named.rows[: len(named.numbers)], numbers[named.numbers]
             )
         periods = np.array([feature.period or np.inf for feature in self._features])
-        points, ties = (
-            embed(self._features, values[self._axes]),
-            self._tree.source.astype(np.uint64),
-        )
+        points = embed(self._features, values[self._axes])
+        ties = self._tree.source.astype(np.uint64)
         found = search_from(
             self._tree, ties, points, 1, periods if np.isfinite(periods).any() else None
         )

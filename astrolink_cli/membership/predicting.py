@@ -22,10 +22,8 @@ class Predictor:
     def __init__(self, result: Record) -> None:
         self._result, self._reference = result, Reference(result)
         clusters, structure = result.clusters, result.structure
-        self._labels, self._membership = (
-            result.labels[result.ordering],
-            result.membership[result.ordering],
-        )
+        self._labels = result.labels[result.ordering]
+        self._membership = result.membership[result.ordering]
         self._boundaries, self._is_given = boundaries_of(result), np.isinf(clusters["significance"])
         self._lowest = np.array(
             [structure.density[a:b].min() for a, b in clusters[["start", "end"]].tolist()]
@@ -42,10 +40,8 @@ class Predictor:
         self, values: Floats, noise: Floats | None = None, keys: Array | None = None
     ) -> tuple[Ints, Floats]:
         """The label and membership of each of `values[feature, row]`. `keys` name its host."""
-        labels, membership = (
-            np.full(values.shape[1], -1, np.int32),
-            np.full(values.shape[1], np.nan, np.float32),
-        )
+        labels = np.full(values.shape[1], -1, np.int32)
+        membership = np.full(values.shape[1], np.nan, np.float32)
         rows = np.flatnonzero(np.isfinite(values).all(axis=0))
         labels[rows], membership[rows] = 0, 1.0
         rows = rows[(np.abs(values[:, rows]) < _LARGEST).all(axis=0)]

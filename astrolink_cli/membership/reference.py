@@ -34,10 +34,8 @@ class Reference:
         self.tree: Tree | None = None
         if not len(self.searched):
             return
-        values, host = (
-            values[:, : self.searched.sum()],
-            np.repeat(range(len(self.searched)), self.searched),
-        )
+        values = values[:, : self.searched.sum()]
+        host = np.repeat(range(len(self.searched)), self.searched)
         self._periods = self._scaling.periods
         if self._hosts is not None:
             hosts = Hosts(np.arange(len(host)), self.searched, self._hosts["name"])
@@ -49,10 +47,8 @@ class Reference:
         self._weights = None if rows.weights is None else rows.weights[self.tree.source]
         self._local = self._adapted(self.tree) if settings.metric == "local" else None
         # Each host's densities start from a zero of their own. One of its rows shows where that is.
-        probes, self._zero = (
-            structure.fields["end"] - self.searched // 2 - 1,
-            np.zeros(len(self.searched)),
-        )
+        probes = structure.fields["end"] - self.searched // 2 - 1
+        self._zero = np.zeros(len(self.searched))
         found = self.look_up(values[:, probes], np.arange(len(probes)))[2]
         self._zero = found - structure.density[probes]
         if self._hosts is None:
@@ -75,9 +71,7 @@ class Reference:
         )
         links = self.tree.source[found.positions[:, : max(method.k_link - 1, 1)]]
         density = density / method.span - self._zero[host]
-        if (
-            self._local
-        ):  # a metric flatters the rows that it was fitted to, so lean on their density
+        if self._local:  # a metric flatters the rows that it was fitted to: lean on their density
             allowance = _LOCAL_ALLOWANCE * method.d_intrinsic / method.span
             density = np.minimum(density + allowance, self._result.ordered_density[links[:, 0]])
         return links, is_known.view(bool), density

@@ -50,10 +50,8 @@ def resample(
     moves, settings = result.structure.moves, result.settings
     order = result.ordering if moves is None else result.ordering[inverse(moves.source)]
     own = np.searchsorted(data.input_rows, order)
-    weights, noise = (
-        None if data.weights is None else data.weights[own],
-        picked_noise(data.noise, own),
-    )
+    weights = None if data.weights is None else data.weights[own]
+    noise = picked_noise(data.noise, own)
     measured = _Base(space.picked(own), uncertain.picked(own), weights, noise)
     labels, parents = result.labels[order], result.clusters["parent"]
     base = _Comparison(cluster, measured, labels, parents, settings.k_den, settings.seed)

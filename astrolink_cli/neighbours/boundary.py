@@ -13,9 +13,7 @@ from astrolink_cli.neighbours.tree import LEAF, Tree
 def balls_touching(
     tree: Tree, start: int, squared_radii: Floats, boxes: Floats, periods: Floats | None
 ) -> tuple[Ints, Ints]:
-    """Each box and ball that touch. The balls lie around the points from `start`, a
-    leaf's first.
-    """
+    """Each box and ball that touch. The balls' centres begin with the leaf at `start`."""
     radii = np.pad(squared_radii, (0, -len(squared_radii) % LEAF), constant_values=-1)
     bits = np.empty((len(boxes), len(radii) // LEAF), "<u4")
     _touch(tree._replace(boxes=boxes), start // LEAF, radii, periods, bits)

@@ -210,11 +210,9 @@ def _take_offers(count: int, leaf: int, k: int, screen: Screen) -> None:
         logged, row = screen.logged[query], query * width
         screen.logged[query] = logged + bit_count(hits)
         if width == _SHORT:  # the whole row stays in registers
-            a, b, c = (
-                load_narrow(best, row),
-                load_narrow(best, row + NARROW),
-                load_narrow(best, row + 2 * NARROW),
-            )
+            a = load_narrow(best, row)
+            b = load_narrow(best, row + NARROW)
+            c = load_narrow(best, row + 2 * NARROW)
             while hits:
                 key = narrow(_key(query, leaf, lowest_bit(hits), logged, screen))
                 a, b, c = (

@@ -19,10 +19,7 @@ def for_recut(record: Record, given: Mapping[str, Any]) -> tuple[Settings, Journ
             f"{listing(sorted(fixed))} cannot change without a new run: a result holds only "
             f"what {listing(RECUT)} need."
         )
-    if changes.keys() & {
-        "false_alarm",
-        "false_share",
-    }:  # they would have no effect under an inherited threshold
+    if changes.keys() & {"false_alarm", "false_share"}:  # an inherited threshold would beat them
         changes.setdefault("significance", None)
     if changes.get("mixture") and record.structure.mixture is None:
         raise SettingsError("this result holds no mixture. Run the catalogue again with --mixture.")

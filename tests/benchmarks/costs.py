@@ -1,6 +1,4 @@
-"""What the mixture, labels and derived columns cost, and what reading does to memory,
-for `speed`.
-"""
+"""The costs of the mixture, labels, derived columns and reading, for `speed`."""
 
 import gzip
 import re
@@ -62,7 +60,8 @@ def other_steps():
             lambda: astrolink(*plan),
             repeats=2,
         )
-    stars = mock_field(1_000_000) | {"radial_velocity": np.linspace(-50, 50, 1_000_000)}
+    stars = mock_field(1_000_000)
+    stars["radial_velocity"] = np.linspace(-50, 50, len(stars["ra"]))
     request = Settings().updated({"features": "helio.xyz,helio.uvw"}).pick(Request)
     with using_threads(peers.THREADS):
         times += best_seconds(

@@ -66,10 +66,8 @@ def best_f1(first, second):
 def judged(folder):
     """The comparison with one run is made on the first five files."""
     paths, members = sorted((folder / "sky").iterdir()), pd.read_parquet(folder / "members.parquet")
-    found, clusters = (
-        members.set_index("id")["cluster"],
-        pd.read_parquet(folder / "clusters.parquet"),
-    )
+    found = members.set_index("id")["cluster"]
+    clusters = pd.read_parquet(folder / "clusters.parquet")
     truth = pd.concat(pd.read_parquet(path, filters=[("cluster", ">", 0)]) for path in paths)
     truth = truth.set_index("source_id")["cluster"]
     held = pd.concat({"found": found, "true": truth}, axis=1, join="inner").value_counts()

@@ -30,10 +30,8 @@ def assert_stretches(result):
 @pytest.mark.parametrize("with_noise", [False, True])
 def test_student_densities_match_scipy(random, with_noise):
     roots = random.normal(size=(302, 3, 3))
-    matrices, motion = (
-        roots @ roots.transpose(0, 2, 1) + 0.1 * np.eye(3),
-        random.normal(size=(3, 300)),
-    )
+    matrices = roots @ roots.transpose(0, 2, 1) + 0.1 * np.eye(3)
+    motion = random.normal(size=(3, 300))
     shapes, noise = Students(random.normal(size=(2, 3)), matrices[:2], 5), matrices[2:] * with_noise
     found = evaluate(shapes, motion, noise.transpose(1, 2, 0).copy() if with_noise else None)
     for student, star in zip([0, 1, 1], [0, 255, 299], strict=True):
@@ -64,10 +62,8 @@ def test_a_cluster_that_moves_like_its_field(random, centre, errors):
 
 
 def test_several_clusters_one_on_the_edge_and_one_that_fills_the_field(random):
-    edge, filling = (
-        FAR._replace(stars=300, offset=(-0.97, 0)),
-        MockCluster(900, (0, 0), 3, 0.6, (30, 25)),
-    )
+    edge = FAR._replace(stars=300, offset=(-0.97, 0))
+    filling = MockCluster(900, (0, 0), 3, 0.6, (30, 25))
     field = sky_field(6000, [FAR, edge, filling], random)
     result = on_sky(field)
     assert sorted(result.clusters["found_by"][1:]) == [b"mixture", b"mixture", b"saddle"]
@@ -98,10 +94,8 @@ def test_a_lane_fools_the_saddle_test_and_is_named_as_a_near_miss(random):
 def test_one_answer_in_any_row_order_and_thread_count(random):
     field = mock_field(4000)
     shuffle = random.permutation(len(field["ra"]))
-    first, second = (
-        on_sky(field, threads=1),
-        on_sky({k: v[shuffle] for k, v in field.items()}, threads=3),
-    )
+    first = on_sky(field, threads=1)
+    second = on_sky({k: v[shuffle] for k, v in field.items()}, threads=3)
     assert np.array_equal(first.labels[shuffle], second.labels)
     assert np.array_equal(first.membership[shuffle], second.membership)
 

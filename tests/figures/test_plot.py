@@ -120,7 +120,7 @@ def test_the_report_in_a_browser():
     assert seen["ids"] == result.clusters["id"].astype(str).tolist()
     assert seen["sizes"] == [f"{size:,}" for size in np.sort(result.clusters["size"])[::-1]]
     assert all(text in seen["text"] for text in (HOSTILE, "<b>halo.fits", "k_den", "left out"))
-    assert (seen["images"], seen["redrawn"], seen["chosen"]) == (0, [True, True], 2)
+    assert (seen["images"], seen["redrawn"], seen["chosen"]) == (0, [True] * 5, 2)
     assert seen["command"] == "astrolink extract 'my halo.h5' -S 1.5 -o recut.astrolink.h5"
     deeper = result.extract(significance=1.5).clusters["id"].astype(str)
     assert sorted(seen["previewed"]) == sorted(deeper)

@@ -1,6 +1,4 @@
-"""Files that are easy to misread. Each is built here, and must give the right value or
-say why not.
-"""
+"""Files that are easy to misread. Each must give the right value, or say why not."""
 
 import base64
 import gzip

@@ -17,9 +17,7 @@ class Boxes:
     def __init__(
         self, features: tuple[Feature, ...], margin: float, regions: list[list[list[float]]]
     ) -> None:
-        """A region is its lows and its highs. Where a side has no neighbour, it is
-        vastly far out.
-        """
+        """A region is its lows and its highs. A side with no neighbour is vastly far out."""
         self._axes, self._margin, self.regions = box_features(features), margin, regions
         self._periods = np.array([features[axis].period for axis in self._axes])
 

@@ -25,11 +25,9 @@ class Cells:
         self, features: tuple[Feature, ...], margin: float, regions: list[list[int]]
     ) -> None:
         """A region is an order and a nested pixel. Together they cover the sky, in its order."""
-        self._features, self._reach, self.regions = (
-            features,
-            2 * math.sin(math.radians(min(margin, 180)) / 2),
-            regions,
-        )
+        self._features = features
+        self._reach = 2 * math.sin(math.radians(min(margin, 180)) / 2)
+        self.regions = regions
         self._starts = np.array([pixel << 2 * (_FINEST - order) for order, pixel in regions])
 
     @classmethod

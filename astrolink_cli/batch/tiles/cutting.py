@@ -119,11 +119,9 @@ def check_settings(settings: Settings) -> None:
 def _selections(
     table: Table, request: Request, stage: str, skipped: int = 0
 ) -> Iterator[tuple[int, Selection]]:
-    recipe, first, advance = (
-        make_recipe(table, request),
-        0,
-        progress(stage, max(table.estimated_rows, 1)),
-    )
+    recipe = make_recipe(table, request)
+    first = 0
+    advance = progress(stage, max(table.estimated_rows, 1))
     plan = motion_errors(recipe, request)
     extra = plan.expressions if plan else []
     for block in table.blocks(*recipe.wanted(extra), _BLOCK_ROWS):

@@ -29,9 +29,7 @@ _KEPT_COLUMNS = (
 
 
 def stitch(views: list[View], features: tuple[Feature, ...]) -> tuple[Sheet, Sheet]:
-    """The clusters, each parent before its children; and the members, each in its
-    smallest cluster.
-    """
+    """The clusters, parents first; and the members, each in its smallest cluster."""
     clusters = [_joined(pieces, features) for pieces in _distinct(views)]
     clusters.sort(key=lambda view: (-len(view.rows), int(view.rows.min())))
     parents, numbers = _parents(clusters), np.arange(1, len(clusters) + 1)
@@ -71,10 +69,8 @@ def _overlaps(views: list[View]) -> list[dict[int, int]]:
     """For each view, the rows that it shares with each other."""
     if not views:
         return []
-    rows, sizes = (
-        np.unique(np.concatenate([view.rows for view in views]), return_inverse=True)[1],
-        [len(view.rows) for view in views],
-    )
+    rows = np.unique(np.concatenate([view.rows for view in views]), return_inverse=True)[1]
+    sizes = [len(view.rows) for view in views]
     holds = sparse.csr_array((np.ones(len(rows), np.int64), rows, np.cumsum([0, *sizes])))
     shared = (holds @ holds.T).tolil()
     return [dict(zip(*own, strict=True)) for own in zip(shared.rows, shared.data, strict=True)]
@@ -108,9 +104,7 @@ def _distinct(views: list[View]) -> list[list[View]]:
 
 
 def _repeats(view: View, whole: View, shared: int) -> bool:
-    """Tiles may draw a cluster's edge differently, so two leaves are one if either
-    holds the other.
-    """
+    """Tiles may draw an edge differently, so two leaves are one if either holds the other."""
     own, other = len(view.rows), len(whole.rows)
     return (
         2 * shared >= _SAME * (own + other)
@@ -127,10 +121,10 @@ def _joined(pieces: list[View], features: tuple[Feature, ...]) -> View:
     ids, membership = (
         join_rows([getattr(view, name) for view in pieces])[first] for name in ("ids", "membership")
     )
-    values, line = (
-        np.hstack([view.values for view in pieces if view.values is not None]).take(first, axis=1),
-        best.line.copy(),
+    values = np.hstack([view.values for view in pieces if view.values is not None]).take(
+        first, axis=1
     )
+    line = best.line.copy()
     line["centre"], line["spread"] = (
         own[0] for own in locate(features, values, None, np.array([[0, len(rows)]]))
     )

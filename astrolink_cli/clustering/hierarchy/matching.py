@@ -34,10 +34,8 @@ def shared_rows(
 
 def family_sizes(labels: Ints, parents: Ints) -> Array:
     """The rows of each cluster, with its subclusters'. The root gets 0."""
-    sizes, everyone = (
-        np.bincount(labels[labels > 0], minlength=len(parents)),
-        np.arange(len(parents)),
-    )
+    sizes = np.bincount(labels[labels > 0], minlength=len(parents))
+    everyone = np.arange(len(parents))
     family, _, rows = _with_ancestors(everyone, parents, 0 * everyone, 1, sizes)
     return np.bincount(family, rows, len(parents))
 

@@ -120,10 +120,8 @@ def _measure(
             if period:
                 offset -= period * np.rint(offset / period)
             weight = 1.0 if weights is None else weights[position]
-            total, first, second = (
-                total + weight,
-                first + weight * offset,
-                second + weight * offset**2,
-            )
+            total = total + weight
+            first = first + weight * offset
+            second = second + weight * offset**2
         mean = first / total
         found[row, 0], found[row, 1] = origin + mean, np.sqrt(max(second / total - mean**2, 0.0))

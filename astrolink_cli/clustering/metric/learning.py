@@ -53,11 +53,9 @@ def learn_widths(sample: Floats, boxes: Floats, has_sky: bool) -> Floats:
 
 def _squared_offsets(points: Floats, boxes: Floats) -> Floats:
     """For each coordinate: the mean over neighbours, in units of the distance to the last."""
-    tree, count, periods = (
-        build_tree(points),
-        points.shape[1],
-        boxes if np.isfinite(boxes).any() else None,
-    )
+    tree = build_tree(points)
+    count = points.shape[1]
+    periods = boxes if np.isfinite(boxes).any() else None
     ties, totals = tree.source.astype(np.uint64), np.zeros((count, len(points)))
 
     def add(start: int, stop: int) -> None:

@@ -51,10 +51,8 @@ def can_fit(
         raise SettingsError(f"{reason} Change --features, or leave out --mixture.")
     if motions > MOST_MOTIONS:
         journal.warn(f"{reason} So only the saddle test judges. Use fewer, or --no-mixture.")
-    clumps, rows = (
-        int((structure.groups["calibrated"] > _CLUMP_SIGMA).sum()),
-        len(structure.density),
-    )
+    clumps = int((structure.groups["calibrated"] > _CLUMP_SIGMA).sum())
+    rows = len(structure.density)
     if motions and not is_asked_for and clumps >= max(_FEWEST_CLUMPS, rows / _ROWS_A_CLUMP):
         journal.warn(
             f"with {clumps:,} clear groups in {rows:,} rows there is no smooth field, so only the "

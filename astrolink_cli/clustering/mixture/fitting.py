@@ -73,10 +73,8 @@ def fit_cluster(stars: Stars, guess: Guess, claimed: Floats) -> Fit | None:
             fit := _fit_window(stars.window(guess.centre, rows), guess, crowd)
         ):
             return None
-        crowd, guess = (
-            fit.model.crowd,
-            guess._replace(mean=fit.model.mean, variance=fit.model.variance),
-        )
+        crowd = fit.model.crowd
+        guess = guess._replace(mean=fit.model.mean, variance=fit.model.variance)
     return fit
 
 

@@ -65,15 +65,11 @@ def significance(
     tested = evidence.size[:, 1] >= SMALLEST_SIZE
     by_gap = _gap_log_chance(evidence.gap[tested] * around.dimension[tested], near.k_den)
     by_gap *= not is_local  # a point's own metric stretches its gaps
-    log_chances, few = (
-        _log_chances(evidence, tested, by_gap, near),
-        max(REFERENCE_K / near.k_den, 1),
-    )
+    log_chances = _log_chances(evidence, tested, by_gap, near)
+    few = max(REFERENCE_K / near.k_den, 1)
     widening = _LOCAL_WIDENING[0] * few ** _LOCAL_WIDENING[1] if is_local else 1.0
-    found, real = (
-        log_chances(around.measured, widening * math.sqrt(few)),
-        np.zeros(len(tested), bool),
-    )
+    found = log_chances(around.measured, widening * math.sqrt(few))
+    real = np.zeros(len(tested), bool)
     # A smooth catalogue seldom passes this gate, so it is judged as it was calibrated.
     if (found[:, 1] < math.log(_GATE_CHANCE / max(tested.sum(), 1))).sum() >= _GATE_GROUPS:
         for _ in range(_CLIPPING_ROUNDS):

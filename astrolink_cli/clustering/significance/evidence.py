@@ -35,18 +35,14 @@ def gather_evidence(
     peak = tree.hosts, tree.hosts + np.minimum(host_rows, np.maximum(5 * k_den, host_rows // 10))
     starts, ends = (np.append(tree.bounds[:, i : i + 2], peak[i]) for i in (0, 1))
     total = _RangeSums(starts, ends, len(ordered))
-    rows, level = (
-        ends - starts,
-        float(np.sort(sample := ordered[:: 1 + len(ordered) // 1000])[len(sample) // 2]),
-    )
+    rows = ends - starts
+    level = float(np.sort(sample := ordered[:: 1 + len(ordered) // 1000])[len(sample) // 2])
 
     def by_point(values: Floats) -> Floats:
         return put(np.zeros(len(ordered), values.dtype), tree.position, values)
 
-    first, second = (
-        total(ordered, lambda own: own - level),
-        total(ordered, lambda own: np.square(own - level)),
-    )
+    first = total(ordered, lambda own: own - level)
+    second = total(ordered, lambda own: np.square(own - level))
     inverse_dimension = by_point(profile.inverse_dimension)
     inverse, gap = total(inverse_dimension), _gaps(tree, inverse_dimension, k_den)
     del inverse_dimension

@@ -155,8 +155,7 @@ class Astrometry:
         if factor is None:
             raise InputError(
                 f"{table.origin}: {item.text!r} is in {given}, which does not convert to the "
-                f"{unit} of "
-                f"{quantity}. Give it as --astrometry '{quantity}={item.text}*FACTOR'."
+                f"{unit} of {quantity}. Give it as --astrometry '{quantity}={item.text}*FACTOR'."
             )
         return replace(item, unit=unit, step=lambda columns: as_real(item(columns)) * factor)
 

@@ -78,10 +78,8 @@ class FitsTable(Table):
                 )
                 places.append((fits.ColDefs(specs[-1:]).dtype.newbyteorder(">")[0], offset))
                 offset += places[-1][0].itemsize
-        self._specs, self._fields = (
-            dict(zip(names, specs, strict=True)),
-            dict(zip(names, places, strict=True)),
-        )
+        self._specs = dict(zip(names, specs, strict=True))
+        self._fields = dict(zip(names, places, strict=True))
         # Colfits, and IDL's habit: a single row, in which each cell is a whole column.
         lengths = {dtype.shape[:1] for dtype, _ in self._fields.values()}
         self._by_column = header["NAXIS2"] == 1 and len(lengths) == 1 and lengths != {()}
@@ -155,8 +153,7 @@ class FitsTable(Table):
         if not null.any() and (count := int((stored == shifted).sum())):
             self.warn(
                 f"{self.origin}: {count:,} rows have {name} = {spec.null}, its TNULL. By the "
-                "standard "
-                "they are data, but astropy writes nulls so. If they are, add "
+                "standard they are data, but astropy writes nulls so. If they are, add "
                 f"--missing={spec.null}."
             )
         return null

@@ -47,12 +47,10 @@ def snapshot_tables(source: Source, file: h5py.File, wanted: str | None) -> list
     if "Cosmology" in file and np.any(file["Cosmology"].attrs.get("Cosmological run", 0)):
         header.setdefault("Omega0", file["Cosmology"].attrs.get("Omega_m", 0))
     pieces: dict[int, list[Piece]] = {}
-    parts, faults = (
-        numbered_parts(
-            source, int(np.ravel(file["Header"].attrs.get("NumFilesPerSnapshot", 1))[0])
-        ),
-        list[str](),
+    parts = numbered_parts(
+        source, int(np.ravel(file["Header"].attrs.get("NumFilesPerSnapshot", 1))[0])
     )
+    faults = list[str]()
     for part in parts:
         with reading(part.path), open_hdf5(part) as opened:
             if not np.array_equal(

@@ -64,10 +64,8 @@ def _slot(name: str, node: h5py.Group, count: int) -> Slot:
 
     if not isinstance(data := node.get("data"), h5py.Dataset):
         return Slot(Column(name, UNREADABLE), load)
-    unit, kind = (
-        text_attribute(node, "unit") or text_attribute(data, "unit"),
-        text_attribute(data, "dtype"),
-    )
+    unit = text_attribute(node, "unit") or text_attribute(data, "unit")
+    kind = text_attribute(data, "dtype")
     if kind.startswith(("datetime64", "timedelta64")):
         return Slot(Column(name, kind), converted(load, lambda values: values.astype(kind)))
     return Slot(

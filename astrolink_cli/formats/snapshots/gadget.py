@@ -40,11 +40,9 @@ def read(source: Source, wanted: str | None) -> list[Table]:
             f"{source.path}: its header is damaged, as it names "
             f"{header['NumFilesPerSnapshot']:,} parts. Fetch it again."
         )
-    parts, pieces, skipped = (
-        numbered_parts(source, int(header["NumFilesPerSnapshot"])),
-        defaultdict(list),
-        set[str](),
-    )
+    parts = numbered_parts(source, int(header["NumFilesPerSnapshot"]))
+    pieces = defaultdict(list)
+    skipped = set[str]()
     for part in parts:
         if _header(part)[2]["Time"].tobytes() != header["Time"].tobytes():
             raise InputError(f"{part.path} is from another time than {source.path}. Replace it.")

@@ -43,8 +43,8 @@ def read(source: Source, wanted: str | None) -> list[Table]:
     else:
         raise InputError(
             f"{source.path} is cut off, or an unusual kind of Tipsy file: its size does not fit "
-            "the "
-            f"{sum(counts.values()):,} particles of its header. Fetch it again, or save it as HDF5."
+            f"the {sum(counts.values()):,} particles of its header. "
+            "Fetch it again, or save it as HDF5."
         )
     pieces = {}
     for kind, record in records.items():

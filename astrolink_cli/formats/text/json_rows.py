@@ -56,13 +56,9 @@ def _cells(documents: list[Any], origin: str) -> tuple[dict[str, list[Any]], dic
 
 
 def _array(cells: list[Any]) -> Array:
-    """Whole numbers stay exact. Lists of one length are a vector, and other nesting is
-    unreadable.
-    """
-    present, null = (
-        [cell for cell in cells if cell is not None],
-        np.array([cell is None for cell in cells], bool),
-    )
+    """Whole numbers stay exact. Lists of one length are a vector; other nesting is unreadable."""
+    present = [cell for cell in cells if cell is not None]
+    null = np.array([cell is None for cell in cells], bool)
     kinds = set(map(type, present))
     if kinds == {list} and len(widths := set(map(len, present))) == 1 and (width := widths.pop()):
         flat = _array([item for cell in cells for item in cell or [None] * width])

@@ -41,9 +41,8 @@ def standard_table(source: Source, lines: list[str]) -> Table | None:
             "Save it as CSV."
         ) from None
     for label, null in _NULL_VALUE.findall("\n".join(rows[:2000])) if name == "cds" else ():
-        if (
-            label in table.colnames and table[label].dtype.kind in "iuf"
-        ):  # astropy compares the text
+        # astropy compares the text, and so misses a null that is written another way
+        if label in table.colnames and table[label].dtype.kind in "iuf":
             table[label] = table.MaskedColumn(
                 table[label], mask=np.ma.filled(table[label] == float(null), True)
             )
@@ -79,10 +78,8 @@ def _format_of(lines: list[str]) -> str | None:
 
 def _description_of(source: Source) -> list[str]:
     """What the ReadMe beside a CDS data file says of its bytes, if it describes that file."""
-    readme, name = (
-        source.path.with_name("ReadMe"),
-        Path(re.sub(r"\.(gz|bz2|xz)$", "", source.path.name)),
-    )
+    readme = source.path.with_name("ReadMe")
+    name = Path(re.sub(r"\.(gz|bz2|xz)$", "", source.path.name))
     text = decode(readme.read_bytes()) if readme.is_file() else ""
     for heading in _BYTE_BY_BYTE.finditer(text):
         if any(
