@@ -31,17 +31,7 @@ def draw_survey(
         outlines = [_unwrapped(outline, middle) for outline in outlines]
         across = _near(across, middle)
     points = np.hstack([*outlines, [across, up]])
-    spans = [limits(row[abs(row) < 1e299], np.empty(0), 0) for row in points]
-    spans = (
-        spans
-        if is_sky
-        else [
-            (1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low)
-            if (abs(row) > 1e299).any()
-            else (low, high)
-            for (low, high), row in zip(spans, points, strict=True)
-        ]
-    )
+    spans = [_span(row) for row in points]
     corners = [np.clip(outline.T, *np.transpose(spans)) for outline in outlines]
     axes.add_collection(
         PolyCollection(
@@ -86,6 +76,14 @@ def draw_survey(
     return figure
 
 
+def _span(values: Floats) -> tuple[float, float]:
+    """The outermost boxes have no end, so they get some room beyond the rest."""
+    is_finite = abs(values) < 1e299
+    low, high = limits(values[is_finite], np.empty(0), 0)
+    room = 0 if is_finite.all() else 0.3 * (high - low)
+    return low - room, high + room
+
+
 def _mean_longitude(degrees: Floats) -> float:
     return float(np.degrees(np.angle(np.exp(1j * np.radians(degrees)).mean())))
 
@@ -95,6 +93,10 @@ def _near(degrees: Any, middle: float) -> Any:
 
 
 def _unwrapped(outline: Floats, middle: float) -> Floats:
-    """In one piece. A corner on a pole has no longitude, so it takes that of the cell."""
-    centre = _near(_mean_longitude(outline[0, abs(outline[1]) < 90]), middle)
-    return np.array([np.where(abs(outline[1]) < 90, _near(outline[0], centre), centre), outline[1]])
+    """In one piece. A corner on a pole becomes an edge, as wide as the cell is beside it."""
+    longitude, latitude = outline
+    on_pole = abs(latitude) >= 90
+    centre = _near(_mean_longitude(longitude[~on_pole]), middle)
+    before, after = (np.where(on_pole, np.roll(longitude, step), longitude) for step in (1, -1))
+    doubled = np.column_stack([before, after]).ravel()
+    return np.array([_near(doubled, centre), np.repeat(latitude, 2)])
