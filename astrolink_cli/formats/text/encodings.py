@@ -43,9 +43,10 @@ def make_readable(source: Source) -> list[str]:
             raise InputError(
                 f"{source.path} is not in {encoding} ({error}). Name its encoding with --encoding."
             ) from None
-    if b"\0" in source.head(4096):
+    if (zero := source.head(4096).find(b"\0")) >= 0:
         raise InputError(
-            f"{source.path} is in no format that can be read. "
+            f"{source.path} is in no format that can be read: it is of no known binary kind, "
+            f"and the NUL character at byte {zero} rules out text. "
             "Save it as FITS, HDF5, Parquet, VOTable or a text table."
         )
     return doubts
