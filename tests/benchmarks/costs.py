@@ -1,4 +1,4 @@
-"""The costs of the mixture, labels, derived columns and reading, for `speed`."""
+"""The costs of the mixture, metrics, labels, derived columns and reading, for `speed`."""
 
 import gzip
 import re
@@ -17,9 +17,10 @@ from astrolink_cli.formats.table import MemoryTable
 from astrolink_cli.runtime.threads import using_threads
 from astrolink_cli.settings import Settings
 from tests.benchmarks import peers
-from tests.benchmarks.commands import astrolink, attributes
+from tests.benchmarks.commands import astrolink, attributes, catalogue_of, run
 from tests.benchmarks.report import best_seconds, real_data, table
 from tests.benchmarks.whole_sky import write_sky
+from tests.haloes import halo_points
 from tests.sky_fields import SKY
 
 _FLAGS = ["-f", SKY["features"], "--sky", SKY["sky"], "--overwrite"]
@@ -45,6 +46,19 @@ def judges():
             ["field", "both judges, s", "saddle test, s", "ratio"],
             map(line, [*fields, sky]),
         )
+
+
+def metrics():
+    def lines(rows, space):
+        path, costs = catalogue_of(halo_points(rows, space)[0], "halo"), []
+        for flags in ([], ["--scale", "learned"], ["--scale", "learned", "--metric", "local"]):
+            (seconds,) = best_seconds(lambda flags=flags: run(path, *flags), repeats=2)
+            costs.append([seconds, int(attributes(path)["peak_memory"]) >> 20])
+        return [rows, space, *costs[0], *np.divide(costs[1:], costs[0]).ravel()]
+
+    header = ["rows", "features", "default, s", "MiB", "learned: time", "memory"]
+    cases = ((250_000, "xv"), (10**6, "x"), (10**6, "xv"), (10**6, "xvm"))
+    table("Halo rows", [*header, "and local: time", "memory"], (lines(*case) for case in cases))
 
 
 def other_steps():

@@ -174,17 +174,25 @@ def stages():
     )
     header = ["stage", "6 features, s", "gain from 2 threads", "share", "share in 3 features"]
     table("Stages: 1M halo rows, 2 threads", header, lines)
-    shares = [[d, f"{min(_serial_share(path) for _ in range(5)):.0%}"] for d, path in paths.items()]
-    table("The serial share of one thread's time", ["features", "serial"], shares)
+    shares = (
+        [d, *(f"{share:.0%}" for share in np.min([_serial_shares(path) for _ in range(7)], axis=0))]
+        for d, path in paths.items()
+    )
+    table("The serial share of one thread's time", ["features", "before writing", "all"], shares)
 
 
-def _serial_share(path):
+def _serial_shares(path):
     """Two threads leave one processor idle for just as long as the work is serial."""
     wall, busy = time.perf_counter(), time.process_time()
+
+    def so_far():
+        return 2 * (time.perf_counter() - wall) / (time.process_time() - busy) - 1
+
     with using_threads(2):
         result = pipeline.run(open_table(path), Settings(features=("points",)))
+        before_writing = so_far()
         write_result(result, path.with_suffix(".out"), overwrite=True)
-    return 2 * (time.perf_counter() - wall) / (time.process_time() - busy) - 1
+    return before_writing, so_far()
 
 
 def extract():
@@ -309,6 +317,6 @@ if __name__ == "__main__":
         flat_index,
     ]
     main(
-        [*usual, costs.judges, costs.other_steps, costs.memory, processors],
+        [*usual, costs.judges, costs.metrics, costs.other_steps, costs.memory, processors],
         on_request=[whole_smooth, thirty_million, plots, many_features],
     )
