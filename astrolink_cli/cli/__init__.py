@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import atexit
+import gc
 import sys
 from typing import Any
 
@@ -55,5 +57,6 @@ def main() -> None:
     blas.limit_from_start()
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     sys.argv[0] = "astrolink"
+    atexit.register(gc.freeze)  # the last collection would be a sixth of a small run
     with exiting_on_signals(remove_partial_files):
         cli(prog_name="astrolink")
