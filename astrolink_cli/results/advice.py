@@ -51,6 +51,8 @@ def _tips(misses: Sequence[dict[str, Any]], settings: Settings, threshold: float
         yield f"--sky LON,LAT{'' if is_named else ' with both as features'}, for a field on the sky"
     elif not settings.fits_mixture or len(settings.features) < 3:
         yield "parallax and proper motions beside the sky, with --mixture"
+    else:
+        yield "a wider field, if the cluster may fill this one: it is told by its surroundings"
     yield "other or fewer --features: one in which a group is as wide as its field hides it"
     others = [f"--scale {mode}" for mode in ("robust", "learned") if mode != settings.scale]
     yield f"{' or '.join(others)}, if features have long tails or groups are thin in some"

@@ -78,6 +78,23 @@ def test_members_that_are_most_of_the_rows(random):
     assert f1(result, field["cluster"])[0] > 0.9
 
 
+def test_a_cluster_that_nearly_fills_its_field(random):
+    field = sky_field(30, [MockCluster(2500, (0, 0), 0.6, 30, (0, 0))], random)
+    result = on_sky(field)
+    assert len(result.clusters) == 2
+    assert f1(result, field["cluster"])[0] > 0.8
+
+
+@pytest.mark.parametrize(("errors", "brightest"), [(True, 0), (False, 0), (True, 20)])
+def test_a_gap_in_dust_that_holds_most_of_the_rows(errors, brightest, random):
+    def visibility(offsets, distance):
+        return (1 + 19 * np.exp(-(offsets**2).sum(axis=0) / 0.25)) / 20
+
+    field = sky_field(4000, [], random, visibility=visibility)
+    field = {name: own[field["phot_g_mean_mag"] > brightest] for name, own in field.items()}
+    assert len(on_sky(field if errors else without_errors(field)).clusters) == 1
+
+
 @pytest.mark.parametrize("kind", UNEVEN)
 def test_an_uneven_field_is_no_cluster(random, kind):
     assert len(on_sky(empty_field(kind, 5000, random)).clusters) == 1
@@ -184,6 +201,15 @@ def test_one_wild_row_does_not_set_the_scale(three_blobs):
 def test_real_clusters(real_data, name, least):
     field = Table.read(real_data / "fields" / f"{name}.csv.gz", format="csv")
     assert f1(on_sky(field), field["member"])[0] > least
+
+
+@pytest.mark.parametrize(("name", "share"), [("ngc2419", 0.7), ("ngc6287", 0.5)])
+def test_a_globular_cluster_in_a_narrow_cone(real_data, name, share):
+    field = Table.read(real_data / "fields" / f"{name}.csv.gz", format="csv")
+    east, north = (field[key] - np.median(field[key]) for key in ("ra", "dec"))
+    distance = np.hypot(east * np.cos(np.radians(field["dec"])), north)
+    cone = field[distance < np.quantile(distance, share)]
+    assert f1(on_sky(cone), cone["member"])[0] > 0.8
 
 
 def test_the_fields_own_peak_is_no_cluster(real_data):

@@ -1,27 +1,16 @@
 """The peaks of the merge tree, and a quick look at which of them are worth a fit."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.mixture.crowding import STEEPNESS
 from astrolink_cli.clustering.mixture.fitting import Guess
-from astrolink_cli.clustering.mixture.stars import (
-    Stars,
-    lots,
-    robust_spread,
-    surface_density,
-    thinned,
-    unclaimed,
-)
+from astrolink_cli.clustering.mixture.stars import Stars, robust_spread, thinned, unclaimed
 from astrolink_cli.clustering.structure import Structure
 
 _SCREEN_STARS, _WIDEST_SCREEN = 2000, 100_000
 _ALIKE = 1.5  # mean squared offset, in sigma, of the stars that move like a peak
-_COUNTED_STARS = 3000
-_DOMINANT_CONTRAST, _BEYOND_DUST = 10.0, 40.0
 
 
 class Seed(NamedTuple):
@@ -79,32 +68,3 @@ def share_gain(hits: Any, tries: Any, other_hits: Any, other_tries: Any) -> Any:
 def _binomial(hits: Any, tries: Any) -> Any:
     share = np.minimum(np.maximum(hits / np.maximum(tries, 1), 1e-12), 1 - 1e-12)
     return hits * np.log(share) + (tries - hits) * np.log1p(-share)
-
-
-def dominant_crowd(stars: Stars, seed: Ints) -> tuple[Guess, float] | None:
-    """A crowd that holds most of the rows leaves too few others to be outlined by motions.
-
-    Also returns the log-likelihood ratio for its being sharper than any gap in dust.
-    """
-    sample = np.flatnonzero(lots(np.arange(len(stars))) * len(stars) < _COUNTED_STARS)
-    if len(sample) < 100:
-        return None
-    centre, directions = stars.centre_of(seed), stars.directions[:, sample]
-    for _ in range(2):
-        rows = sample[np.argsort(-centre @ directions, kind="stable")]
-        centre = stars.centre_of(rows[: len(rows) // 3])
-    window, count = stars.window(centre, rows), len(rows)
-    squared, density = (window.offsets**2).sum(axis=0), surface_density(window.offsets)
-    inner, outer = (
-        np.sort(part)[len(part) // 2] for part in np.split(density, [count // 4, -count // 8])[::2]
-    )
-    excess = np.arange(count) - np.pi * outer * squared
-    if inner < _DOMINANT_CONTRAST * outer or excess.max() < count / 2:
-        return None
-    half = max(squared[np.argmax(excess > excess.max() / 2)], 1e-18)
-    core = half / (2 ** (1 / (STEEPNESS - 1)) - 1)  # squared, as Moffat writes the profile
-    odds = excess.max() * (STEEPNESS - 1) / (np.pi * core * outer)
-    mean, width = robust_spread(window.motion[:, : count // 2])
-    sharpness = max(inner / outer / _BEYOND_DUST, 1.0)
-    guess = Guess(centre, math.sqrt(2 * core / STEEPNESS), odds, mean, (width / 2) ** 2, True)
-    return guess, count / 8 * (math.log(sharpness) - 1 + 1 / sharpness)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints, as_records
-from astrolink_cli.clustering.mixture.candidates import dominant_crowd, peaks, screen
+from astrolink_cli.clustering.mixture.candidates import peaks, screen
+from astrolink_cli.clustering.mixture.counts import SHARP, DominantCrowd, dominant_crowd
 from astrolink_cli.clustering.mixture.fitting import Fit, Guess, fit_cluster
 from astrolink_cli.clustering.mixture.model import Model, as_columns
 from astrolink_cli.clustering.mixture.standing import has_dip
@@ -68,7 +69,7 @@ def fit_mixture(stars: Stars, structure: Structure, survey: FindGroups) -> Mixtu
         peaks(structure, _CANDIDATES + len(stars) // _ROWS_A_CANDIDATE) if len(stars.motion) else []
     )
     if seeds and (dominant := dominant_crowd(stars, seeds[0].rows)):
-        found.consider(dominant[0], crowding_significance(dominant[1]))
+        found.consider_dominant(dominant)
     screened = [screen(stars, seed, found.claimed) for seed in seeds]
     advance, known = progress("mixture", len(seeds)), len(found.components)
     for index in np.argsort([-gain for gain, _ in screened], kind="stable"):
@@ -97,8 +98,23 @@ class _Found:
     def consider(self, guess: Guess, known_sigma: float = -np.inf, by: str = "mixture") -> None:
         """`known_sigma` is the evidence that came with the guess."""
         fit = fit_cluster(self._stars, guess, self.claimed)
-        if fit is None or (fit.warmth > _WARMEST and not guess.is_counted):
-            return
+        if fit and fit.warmth <= _WARMEST:
+            self._add(fit, known_sigma, by)
+
+    def consider_dominant(self, crowd: DominantCrowd) -> None:
+        """By its counts if they are sharp, or its motions fail to outline it. Else by those."""
+        free = fit_cluster(self._stars, crowd.guess, self.claimed)
+        warmth = free.warmth if free else np.inf
+        sigma = crowding_significance(free.crowding) if free and warmth <= _WARMEST else -np.inf
+        dust = crowd.contrast_of_dust(seems_cold=warmth < _WARMEST / 2)
+        if crowd.contrast >= (SHARP if sigma >= _CLAIMS_FROM else min(dust, SHARP)):
+            counted = fit_cluster(self._stars, crowd.guess._replace(is_counted=True), self.claimed)
+            if counted:
+                self._add(counted, crowding_significance(crowd.gain_over(dust)))
+        if free and sigma >= _CLAIMS_FROM and not self.claimed.any():
+            self._add(free)
+
+    def _add(self, fit: Fit, known_sigma: float = -np.inf, by: str = "mixture") -> None:
         rows, odds = odds_around(self._stars, fit.model)
         chance = odds / (1 + odds)
         if chance[odds > 1].sum() < _FEWEST_MEMBERS:

@@ -9,6 +9,7 @@ import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.mixture.candidates import share_gain
+from astrolink_cli.clustering.mixture.counts import SHARP
 from astrolink_cli.clustering.mixture.stars import (
     Stars,
     lots,
@@ -21,7 +22,6 @@ from astrolink_cli.clustering.mixture.stars import (
 _RING = (2.0, 4.0)  # the surroundings, in radii that hold half the group
 _MOST_STARS = 4000
 _ALIKE = 1.5
-_SHARP = 10.0  # a contrast on the sky that dust seldom makes
 _ODDS_RATIO, _LEAST_GAIN, _COMMON = 3.0, 6.0, 0.3
 _DIP_SIGMA = 3.0
 _STOPS = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1])
@@ -80,4 +80,4 @@ def _is_sharp(offsets: Floats, inside: Flags, ring: Flags) -> bool:
     if min(inside.sum(), ring.sum()) < 3:
         return False
     density = surface_density(offsets)
-    return bool(np.median(density[inside]) > _SHARP * np.median(density[ring]))
+    return bool(np.median(density[inside]) > SHARP * np.median(density[ring]))
