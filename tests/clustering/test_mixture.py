@@ -78,6 +78,13 @@ def test_members_that_are_most_of_the_rows(random):
     assert f1(result, field["cluster"])[0] > 0.9
 
 
+def test_a_cluster_in_a_corner_is_not_taken_for_a_slope(random):
+    field = sky_field(16_000, [MockCluster(600, (0, 0), 0.15, 5, (-8, 6))], random)
+    quarter = (field["ra"] > 112) & (field["dec"] > -18)
+    field = {name: own[quarter] for name, own in field.items()}
+    assert f1(on_sky(field), field["cluster"])[0] > 0.8
+
+
 def test_a_cluster_that_nearly_fills_its_field(random):
     field = sky_field(30, [MockCluster(2500, (0, 0), 0.6, 30, (0, 0))], random)
     result = on_sky(field)

@@ -59,19 +59,28 @@ def improved_crowd(crowd: Crowd, offsets: Floats, liking: Floats, widest: float)
     return crowd
 
 
-def best_slope(offsets: Floats, liking: Floats, members: float) -> float:
-    """The rival's log-likelihood: the same motions, spread over the whole window."""
+def best_slope(offsets: Floats, liking: Floats, members: float, steepest: float) -> float:
+    """The rival's log-likelihood: the same motions, spread over the whole window.
+
+    `steepest` is in log-odds for each rms offset.
+    """
     centred = offsets - offsets.mean(axis=1, keepdims=True)
     terms = np.array([np.ones(len(liking)), *centred / (np.sqrt((centred**2).mean()) + 1e-300)])
-    log_odds = np.full(len(liking), math.log((members + 1) / (len(liking) - members + 1)))
-    best, share = log_likelihood(np.exp(log_odds), liking), 1.0
+    plane = np.array([math.log((members + 1) / (len(liking) - members + 1)), 0, 0])
+    odds = np.exp(plane @ terms)
+    best, share = log_likelihood(odds, liking), 1.0
     for _ in range(12):
-        moved = np.minimum(log_odds + share * _step(terms, np.exp(log_odds), liking) @ terms, 50)
-        gain = log_likelihood(np.exp(moved), liking) - best
+        step = _step(terms, odds, liking)
+        if math.hypot(*plane[1:]) >= 0.999 * steepest:  # only the level is still free
+            step = np.append(_step(terms[:1], odds, liking), [0, 0])
+        moved = plane + share * step
+        moved[1:] /= max(math.hypot(*moved[1:]) / steepest, 1)
+        trial = np.exp(np.minimum(moved @ terms, 50))
+        gain = log_likelihood(trial, liking) - best
         if gain < 0:
             share /= 3
             continue
-        log_odds, best = moved, best + gain
+        plane, odds, best = moved, trial, best + gain
         if gain < 0.02:
             break
     return max(best, 0.0)

@@ -39,6 +39,8 @@ _FIELD_ROUNDS = 3  # before the cluster first moves
 _HOPELESS = 8.0  # a log-likelihood ratio that a few rounds have not raised above this
 _WIDTHS = (0.003, 1.0)  # of the cluster's motions, in the field's width
 _STRAYS = 0.1
+# A steep slope can pose as a cluster in a corner. So one of cold stars spans some 30-fold at most.
+_COLD, _STEEPEST = 0.1, 1.0
 _FREEDOMS = (2, 4, 8, 24)
 _WORTH_TAILS = 25.0  # a log-likelihood ratio from which the tails can be told apart
 
@@ -138,10 +140,11 @@ def _improved_motion(model: Model, own: Evaluation, members: Floats, flat: Float
 
 def _judged(model: Model, window: Window, odds: Floats, liking: Floats) -> Fit:
     members = 1 - 1 / (1 + odds * liking)
-    gain = log_likelihood(odds, liking)
-    crowding = gain - best_slope(window.offsets, liking, members.sum())
     others = window.motion[:, members < 0.5]
     width = robust_spread(others)[1] if others.shape[1] > 10 else model.field.width
+    warmth = float(np.exp(np.log(np.sqrt(model.variance) / width).mean()))
+    gain, steepest = log_likelihood(odds, liking), _STEEPEST if warmth < _COLD else np.inf
+    crowding = gain - best_slope(window.offsets, liking, members.sum(), steepest)
     if window.noise is not None:
         model = model._replace(by_faintness=best_tilt(window.brightness, odds, liking))
-    return Fit(model, crowding, gain, float(np.exp(np.log(np.sqrt(model.variance) / width).mean())))
+    return Fit(model, crowding, gain, warmth)
