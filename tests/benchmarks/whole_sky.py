@@ -1,7 +1,7 @@
 """A mock sky in many files, tiled and stitched, for `scale`."""
 
-import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -18,6 +18,13 @@ from tests.sky_fields import SKY, on_sky
 ROWS_A_FILE, ROWS_A_CLUSTER = 500_000, 20_000
 DISC_HEIGHT, DEGREES_A_MILLION = 12.0, 7.2  # so that 50 million rows go all the way round
 FLAGS = ["-f", SKY["features"], "--sky", SKY["sky"], "--id", "source_id"]
+# A child of this large process would inherit its peak memory.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def write_sky(folder, rows):
@@ -49,10 +56,9 @@ def write_sky(folder, rows):
 def measured(*arguments):
     """Seconds, processor seconds, and the peak MiB of its largest process."""
     start = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, "batch", *map(str, arguments), "-q"])
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss >> 10
+    command = [sys.executable, "-c", _LAUNCHER, *COMMAND, "batch", *map(str, arguments), "-q"]
+    busy, peak = subprocess.check_output(command).split()
+    return time.perf_counter() - start, float(busy), int(peak) >> 10
 
 
 def best_f1(first, second):
