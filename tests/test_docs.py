@@ -4,6 +4,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from astropy.table import Table
 
 from astrolink_cli.results.layout import DESCRIPTIONS
 from tests import settings_reference
@@ -24,6 +25,13 @@ def test_the_tutorial_and_the_format_example():
     for page in ("tutorial.md", "format.md"):
         Path("example.py").write_text("\n".join(blocks(page, "python")))
         assert len(runpy.run_path("example.py")["members"]) > 100
+
+
+def test_the_readmes_commands():
+    Path("sample_data").symlink_to(ROOT / "sample_data")
+    for line in "".join(blocks("../README.md", "sh")).splitlines()[1:]:
+        astrolink(*shlex.split(line)[1:])
+    assert len(Table.read("members.fits")) > 50
 
 
 def test_the_settings_reference_is_current():
