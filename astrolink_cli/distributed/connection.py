@@ -25,6 +25,12 @@ from astrolink_cli.runtime.threads import thread_count
 _CONNECT_SECONDS = 5
 _QUEUE_SECONDS = 600  # for workers that are still in a batch queue
 _RESTART_SECONDS = 120  # for workers on this machine
+_LOCAL_CONFIG = {
+    "distributed.scheduler.work-stealing": False,  # a stolen task drags its block to the thief
+    # With Dask's own values, glibc faults in each chunk's arrays anew: a sixth of the time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TOP_PAD_": 16 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 16 << 20,
+}
 
 
 @contextmanager
@@ -86,8 +92,7 @@ def _watching(client: Any, patience: float) -> Iterator[threading.Event]:
 def _start(workers: int, stack: ExitStack) -> Any:
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="astrolink-dask-"))
     ON_EXIT.append(lambda: shutil.rmtree(scratch, ignore_errors=True))
-    # A stolen task drags its whole block to the thief.
-    stack.enter_context(dask.config.set({"distributed.scheduler.work-stealing": False}))
+    stack.enter_context(dask.config.set(_LOCAL_CONFIG))
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=max(1, thread_count() // workers),
