@@ -12,7 +12,7 @@ test: $(VENV)/.dev
 	$(BIN)/pytest
 
 test-quick: $(VENV)/.dev
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow" -n auto --maxprocesses 4
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
