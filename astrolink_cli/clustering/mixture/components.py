@@ -11,7 +11,7 @@ from astrolink_cli.clustering.mixture.counts import SHARP, DominantCrowd, domina
 from astrolink_cli.clustering.mixture.fitting import Fit, Guess, fit_cluster
 from astrolink_cli.clustering.mixture.model import Model, as_columns
 from astrolink_cli.clustering.mixture.standing import has_dip
-from astrolink_cli.clustering.mixture.stars import Stars, lots, project, robust_spread
+from astrolink_cli.clustering.mixture.stars import Stars, project, robust_spread
 from astrolink_cli.clustering.significance.calibrated_model import crowding_significance
 from astrolink_cli.clustering.structure import ODDS_TYPE, Mixture, Structure
 from astrolink_cli.errors import SettingsError
@@ -164,7 +164,7 @@ def _is_same(new: Model, component: _Component, stars: Stars) -> bool:
 
 def _moving_groups(stars: Stars, survey: FindGroups) -> Iterator[tuple[Ints, float]]:
     """Groups in motion alone. One that fills its field does not crowd, but it has a saddle."""
-    sample = np.flatnonzero(lots(np.arange(len(stars))) * len(stars) < _MOTION_STARS)
+    sample = stars.sample(_MOTION_STARS)
     structure, order = survey(stars.motion[:, sample])
     groups = structure.groups[structure.groups["calibrated"] >= _CLAIMS_FROM]
     for group in groups[np.argsort(groups["end"] - groups["split"], kind="stable")]:

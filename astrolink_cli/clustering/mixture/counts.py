@@ -8,13 +8,7 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.mixture.crowding import STEEPNESS
 from astrolink_cli.clustering.mixture.fitting import Guess
-from astrolink_cli.clustering.mixture.stars import (
-    Stars,
-    Window,
-    lots,
-    robust_spread,
-    surface_density,
-)
+from astrolink_cli.clustering.mixture.stars import Stars, Window, robust_spread, surface_density
 
 _COUNTED_STARS = 3000
 _LEAST_CONTRAST, _LEAST_FIELD = 2.0, 0.05
@@ -44,7 +38,7 @@ class DominantCrowd(NamedTuple):
 
 
 def dominant_crowd(stars: Stars, seed: Ints) -> DominantCrowd | None:
-    sample = np.flatnonzero(lots(np.arange(len(stars))) * len(stars) < _COUNTED_STARS)
+    sample = stars.sample(_COUNTED_STARS)
     if len(sample) < 100:
         return None
     centre, directions = stars.centre_of(seed), stars.directions[:, sample]

@@ -70,10 +70,9 @@ def best_slope(offsets: Floats, liking: Floats, members: float, steepest: float)
     odds = np.exp(plane @ terms)
     best, share = log_likelihood(odds, liking), 1.0
     for _ in range(12):
-        step = _step(terms, odds, liking)
-        if math.hypot(*plane[1:]) >= 0.999 * steepest:  # only the level is still free
-            step = np.append(_step(terms[:1], odds, liking), [0, 0])
-        moved = plane + share * step
+        at_limit = math.hypot(*plane[1:]) >= 0.999 * steepest
+        free, moved = slice(1 if at_limit else 3), plane.copy()  # there, only the level moves
+        moved[free] += share * _step(terms[free], odds, liking)
         moved[1:] /= max(math.hypot(*moved[1:]) / steepest, 1)
         trial = np.exp(np.minimum(moved @ terms, 50))
         gain = log_likelihood(trial, liking) - best

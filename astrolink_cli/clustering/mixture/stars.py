@@ -82,6 +82,9 @@ class Stars:
     def _area_each(self) -> float:
         return float(self.directions.var(axis=1).sum() * 2 / len(self)) + _LEAST_RADIUS**2
 
+    def sample(self, about: int) -> Ints:
+        return np.flatnonzero(lots(np.arange(len(self))) * len(self) < about)
+
     def centre_of(self, rows: Ints) -> Floats:
         total = self.directions[:, rows].sum(axis=1)
         length = math.sqrt((total**2).sum())
