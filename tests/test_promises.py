@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import shutil
 from pathlib import Path
 
 import h5py
@@ -15,7 +16,7 @@ from tests.conftest import ROOT, arrays_in, astrolink
 
 RELEASED = ROOT / "tests" / "released"
 READERS = ["show", "extract -o new.h5", "export -o new.csv", "plot -o new.html"]
-INTERFACE = json.loads((RELEASED / "interface_1.json").read_text())
+INTERFACES = [json.loads(path.read_text()) for path in sorted(RELEASED.glob("interface_*.json"))]
 
 
 @pytest.mark.parametrize(
@@ -25,11 +26,11 @@ def test_a_released_result_opens_whole(name):
     result = load(RELEASED / name)
     result.save("copy.h5")
     old, new = arrays_in(RELEASED / name), arrays_in("copy.h5")
-    assert {key for key in old if old[key] != new[key]} == {"clusters"}
+    assert {key for key in old if old[key] != new[key]} <= {"clusters"}
     with h5py.File(RELEASED / name) as before, h5py.File("copy.h5") as after:
         for column in before["clusters"].dtype.names:
             assert np.array_equal(before["clusters"][column], after["clusters"][column])
-        assert set(after["clusters"]["found_by"][1:]) <= {b"saddle", b"knee", b"host"}
+        assert set(after["clusters"]["found_by"][1:]) <= {b"saddle", b"knee", b"host", b"mixture"}
         membership, used = after["points/membership"][()], before["points/label"][()] >= 0
     assert np.array_equal(membership > 0, used)
     assert np.array_equal(result.extract().labels, result.labels)
@@ -49,17 +50,32 @@ def test_a_released_batch_folder_opens_whole(name, states, rows):
     assert f"{rows} rows" in astrolink("batch", "collect", RELEASED / name, "-o", "all.csv").stdout
 
 
-@pytest.mark.parametrize("words", INTERFACE["flags"])
-def test_every_released_flag_is_taken(words):
+def test_a_half_done_tiled_batch_is_finished():
+    shutil.copytree(RELEASED / "batch_2", "work")
+    plan = json.loads(Path("work/plan.json").read_text())
+    for pending in plan["files"][1::2]:
+        pending["catalogue"] = str(Path("work/tiles", Path(pending["catalogue"]).name).absolute())
+    Path("work/plan.json").write_text(json.dumps(plan))
+    assert astrolink("batch", "status", "work").stdout.startswith("2 done, 0 failed, 2 pending")
+    assert "2 clusters" in astrolink("batch", "collect", "work", "-o", "half.csv").stdout
+    astrolink("batch", "run", "work")
+    assert "4 clusters" in astrolink("batch", "collect", "work", "-o", "all.csv", "--strict").stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "released"), [pair for own in INTERFACES for pair in own["flags"].items()]
+)
+def test_every_released_flag_is_taken(words, released):
     command = cli
     for word in words.split():
         command = command.commands[word]
     flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
-    assert set(INTERFACE["flags"][words]) <= flags
+    assert set(released) <= flags
 
 
-def test_every_released_setting_keeps_its_default():
-    assert Settings().updated(INTERFACE["settings"]) == Settings()
+@pytest.mark.parametrize("interface", INTERFACES)
+def test_every_released_setting_keeps_its_default(interface):
+    assert Settings().updated(interface["settings"]) == Settings()
 
 
 def test_a_script_that_uses_each_public_name():
