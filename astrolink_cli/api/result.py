@@ -30,9 +30,9 @@ class Result(Record):
         return cls(**{part.name: getattr(record, part.name) for part in dataclasses.fields(record)})
 
     def extract(self, *, threads: int | None = None, **settings: Any) -> Self:
-        """Cut again with another significance, false_alarm, noise_model, h_style or min_size."""
+        """Cut again, with other values of the settings that `astrolink extract` takes."""
         with using_threads(threads):
-            return self.of(pipeline.cut(self.rows, self.structure, *for_recut(self, settings)))
+            return self.of(pipeline.cut_again(self, *for_recut(self, settings)))
 
     def predict(self, data: Any, *, membership: bool = False, threads: int | None = None) -> Any:
         """Labels, as in `labels`, for rows that the run never saw; and if asked, their membership.

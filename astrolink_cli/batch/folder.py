@@ -9,10 +9,10 @@ from astrolink_cli.batch.tiles.survey import Survey
 from astrolink_cli.errors import InputError
 from astrolink_cli.runtime.output import write_text
 from astrolink_cli.settings import Settings
-from astrolink_cli.settings.config import from_yaml, to_yaml
+from astrolink_cli.settings.config import from_stored_yaml, to_yaml
 
 FORMAT = "astrolink-batch"
-FORMAT_VERSION = 2  # only a plan with tiles needs it
+FORMAT_VERSION = 3
 PLAN, SCRIPT = "plan.json", "job.sbatch"
 SUBFOLDERS = RESULTS, ATTEMPTS, LOGS = "results", "attempts", "logs"
 TILES = "tiles"
@@ -57,7 +57,7 @@ class Batch:
     def save(self) -> None:
         plan = {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION if self.survey else 1,
+            "format_version": FORMAT_VERSION,
             "config": to_yaml(self.settings),
             "files": [
                 {k: v for k, v in asdict(entry).items() if v is not None} for entry in self.entries
@@ -74,12 +74,12 @@ class Batch:
             plan = json.loads(path.read_text("utf-8"))
             if plan["format"] != FORMAT:
                 raise ValueError("another program's file")
-            if plan["format_version"] <= (FORMAT_VERSION if "survey" in plan else 1):
+            if plan["format_version"] <= FORMAT_VERSION:
                 entries = tuple(Entry(**entry) for entry in plan["files"])
                 if not entries or not all(map(_is_sound, entries)):
                     raise ValueError("its list of files is not valid")
                 survey = Survey.from_json(plan["survey"]) if "survey" in plan else None
-                return cls(folder, from_yaml(plan["config"], str(path)), entries, survey)
+                return cls(folder, from_stored_yaml(plan["config"], str(path)), entries, survey)
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{path} is damaged ({error}). Plan again with --overwrite: results are kept."

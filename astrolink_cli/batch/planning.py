@@ -21,9 +21,12 @@ from astrolink_cli.features.limits import reading_bytes
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.formats.folders import parts_of
+from astrolink_cli.formats.table import Table
+from astrolink_cli.preparing import prepare
 from astrolink_cli.runtime.journal import log, progress
 from astrolink_cli.runtime.output import result_name, write_text, writing
 from astrolink_cli.settings import Settings
+from astrolink_cli.settings.combinations import check_combinations
 
 _DEFAULT_TASKS = 100
 _MOST_GROWTH = 4
@@ -53,18 +56,22 @@ def plan(
 ) -> Batch:
     if margin and not tile_rows:
         raise SettingsError("--margin is that of tiles. Ask for them with --tile-rows.")
-    if not settings.features:
-        raise SettingsError("no features were given. Name them in the config, or with --features.")
     if not overwrite and any((folder / name).exists() for name in (PLAN, SCRIPT)):
         raise OutputError(
             f"{folder} already holds a plan. Choose another --dir, or use --overwrite: "
             "results that still fit the new plan are kept."
         )
     paths, survey = list(_paths(arguments)), None
+    if not paths:
+        raise InputError("the list of catalogues is empty. Name at least one.")
     if tile_rows:
-        survey, files = _tiles(paths, settings, folder / TILES, tile_rows, margin)
+        table = open_table(paths, settings.pick(Reading))
+        settings = prepare(table, settings, "tiles")[0]
+        survey, files = _tiles(table, settings, folder / TILES, tile_rows, margin)
     else:
-        files = _inspect([own for path in paths for own in _files_of(path)], settings)
+        paths = [own for path in paths for own in _files_of(path)]
+        settings = _prepared_on_first(paths, settings)
+        files = _inspect(paths, settings)
     if tasks and tasks > MOST_TASKS:
         log.warning(
             "SLURM's default array size is %d, so there are only that many tasks.", MOST_TASKS
@@ -86,14 +93,23 @@ def plan(
     return batch
 
 
+def _prepared_on_first(paths: list[Path], settings: Settings) -> Settings:
+    """One set of settings serves every file, so the first that can be used settles the preset."""
+    faults = []
+    for path in paths:
+        try:
+            return prepare(open_table(path, settings.pick(Reading)), settings)[0]
+        except AstroLinkError as error:
+            faults.append(error)
+    if settings.awaits_preset:
+        raise faults[0]
+    return settings
+
+
 def _tiles(
-    paths: list[Path], settings: Settings, folder: Path, tile_rows: int, margin: float | None
+    table: Table, settings: Settings, folder: Path, tile_rows: int, margin: float | None
 ) -> tuple[Survey, list[_File]]:
-    if not paths:
-        raise InputError("the list of catalogues is empty. Name at least one.")
-    survey, tiles = cut_tiles(
-        open_table(paths, settings.pick(Reading)), settings, folder, tile_rows, margin
-    )
+    survey, tiles = cut_tiles(table, settings, folder, tile_rows, margin)
     if (growth := sum(tile.rows for tile in tiles) / survey.rows) > _MOST_GROWTH:
         log.warning(
             "with their margins, the tiles hold each row %.1f times. Raise --tile-rows, or "
@@ -150,8 +166,6 @@ def _inspect(paths: list[Path], settings: Settings) -> list[_File]:
             files.append(_inspect_one(path, settings))
             seen |= {Path(os.path.realpath(part)) for part in files[-1].parts}
         advance(1)
-    if not files:
-        raise InputError("the list of catalogues is empty. Name at least one.")
     if repeats := len(paths) - len(files):
         log.info("%d names repeat a catalogue that is already in the plan", repeats)
     faults = [file.fault for file in files if file.fault]
@@ -167,8 +181,9 @@ def _inspect_one(path: Path, settings: Settings) -> _File:
     try:
         table = open_table(path, settings.pick(Reading))
         recipe = make_recipe(table, settings.pick(Request))
-        if settings.errors:
-            find_error_columns(recipe, settings.errors)
+        check_combinations(settings, "threads", len(recipe.features))
+        if settings.named_errors:
+            find_error_columns(recipe, settings.named_errors, not settings.resample)
     except AstroLinkError as error:
         named = error if str(path) in str(error) else type(error)(f"{path}: {error}")
         rows = 0

@@ -13,13 +13,13 @@ from astrolink_cli.batch import state
 from astrolink_cli.batch.folder import ATTEMPTS, RESULTS, Batch, Entry
 from astrolink_cli.batch.tiles.store import unpack
 from astrolink_cli.batch.tiles.survey import Survey
-from astrolink_cli.clustering.metric.space import Metric, Space, fit_space
 from astrolink_cli.errors import OutputError, SettingsError, explain
 from astrolink_cli.formats.catalogue import Reading, open_table
-from astrolink_cli.results.advice import why_none
+from astrolink_cli.results.advice import about_misses
 from astrolink_cli.results.record import Record
 from astrolink_cli.results.text import headline, printable
 from astrolink_cli.results.writer import write_result
+from astrolink_cli.row_store import HeldRows
 from astrolink_cli.runtime.journal import Journal, log
 from astrolink_cli.runtime.output import writing
 from astrolink_cli.runtime.signals import ON_EXIT
@@ -88,21 +88,16 @@ def _run_one(batch: Batch, entry: Entry) -> bool:
     with suppress(OSError):
         batch.attempt_of(entry).unlink()
     log.info("%s: %s", name, headline(result.clusters, len(result.labels), result.threshold))
-    for line in why_none(result.clusters, result.near_misses, batch.settings, result.threshold):
+    for line in about_misses(result.clusters, result.near_misses, batch.settings, result.threshold):
         log.info("%s", printable(line))
     return True
 
 
 def _cluster_tile(survey: Survey, path: Path, rows: int, settings: Settings) -> Record:
-    journal, scaling = Journal(), survey.shared_scaling()
+    journal = Journal(figures=dict(survey.figures))
     with journal.stage("reading"):
-        data = unpack(path, survey.features, rows)
-    space = (
-        Space(scaling)
-        if scaling
-        else fit_space(data.features, data.values, None, settings.pick(Metric), journal)
-    )
-    return pipeline.cluster(data, space, settings, journal)
+        store = HeldRows(unpack(path, survey.features, rows))
+    return pipeline.cluster(store, settings, journal, survey.shared_scaling())
 
 
 def run_alone(folder: Path, task: int) -> bool:

@@ -61,7 +61,10 @@ def plan(
     from astrolink_cli.batch import planning, slurm
     from astrolink_cli.settings.config import resolve
 
-    settings, asked = resolve(config, flags), slurm.Resources(**resources)
+    settings, asked = (
+        resolve(config, flags, "tiles" if tile_rows else "threads"),
+        slurm.Resources(**resources),
+    )
     made = planning.plan(files, settings, work, tasks, asked, overwrite, tile_rows, margin)
     margins = f" with a margin of {made.survey.margin_text}" if made.survey else ""
     options.say(

@@ -30,6 +30,6 @@ def extract(
     check_output(output, overwrite, [result])
     old = read_result(result)
     with using_threads(threads):
-        new = pipeline.cut(old.rows, old.structure, *for_recut(old, flags))
+        new = pipeline.cut_again(old, *for_recut(old, flags))
         write_result(new, output, overwrite)
     options.say(summary(read_overview(output), output))

@@ -11,6 +11,7 @@ from astrolink_cli.runtime.output import check_output, result_name
 
 @click.command(
     epilog=options.example(
+        "astrolink run field.fits",
         "astrolink run field.fits --features parallax,pmra,pmdec --id source_id",
         "astrolink run halo.hdf5 -c phase_space.yaml -o halo.h5",
     )
@@ -45,14 +46,14 @@ def run(
     from astrolink_cli.runtime.threads import using_threads
     from astrolink_cli.settings.config import resolve
 
-    settings = resolve(config, flags)
+    settings = resolve(config, flags, "dask" if workers or scheduler else "threads")
     output = output or Path(
         result_name(catalogues[0].absolute() if catalogues[0].name else catalogues[0].resolve())
     )
     if overwrite and skip_existing:
         raise SettingsError("--overwrite and --skip-existing contradict each other. Give one.")
     if skip_existing and output.exists():
-        if read_overview(output).settings != settings:
+        if not settings.agrees_with(read_overview(output).settings):
             log.warning("%s was made with other settings. Use --overwrite to redo it.", output)
         log.info("%s exists, so nothing was done", output)
         return
@@ -63,9 +64,9 @@ def run(
             import_extra("distributed", "dask", "running on several workers")
             from astrolink_cli.distributed import connection, spread
 
-            spread.check(table, settings)
+            prepared = spread.check(table, settings)
             with connection.connected(workers, scheduler) as client:
-                write_result(spread.run(client, table, settings), output, overwrite)
+                write_result(spread.run(client, table, *prepared), output, overwrite)
         else:
             write_result(pipeline.run(table, settings), output, overwrite)
     options.say(summary(read_overview(output), output))

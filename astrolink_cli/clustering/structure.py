@@ -1,11 +1,12 @@
-"""All that clusters are cut from: the ordered density and the table of merges."""
+"""The merge tree, whose nodes are the candidates: the ordered density, and a table of merges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.runtime.threads import inverse, take
 
 GROUP_TYPE = np.dtype(
     [(name, np.int64) for name in ("start", "split", "end")]
@@ -16,22 +17,12 @@ GROUP_TYPE = np.dtype(
 # The stretches of the ordering that were searched: each host, or else the whole catalogue.
 FIELD_TYPE = np.dtype([("start", np.int64), ("end", np.int64), ("peak_units", np.float64)])
 
-ODDS_TYPE = np.dtype([("component", np.int32), ("position", np.int32), ("odds", np.float32)])
-
-
-class Mixture(NamedTuple):
-    """The clusters that were fitted against their fields on the sky, significant or not."""
-
-    components: Array  # the significance and the model of each
-    odds: Array  # of each star's being in each, against the field, where they are not tiny
-    frame: Array  # one record: the units of the models
-
 
 class Moves(NamedTuple):
-    """How to undo the moves that made a stretch of each of the mixture's clusters."""
+    """From one ordering of the rows to another."""
 
-    source: Ints  # for each position, where it was in the order of aggregation
-    groups: Array  # as they were
+    source: Ints  # for each place in the other, the row's place in the one
+    groups: Array  # the merges, in the other
 
 
 @dataclass(frozen=True)
@@ -57,5 +48,11 @@ class Structure:
     fields: Array
     uphill: Ints | None = None  # for `extend`: the position of each row's nearest denser link
     hosts: Array | None = None  # the start, end and name of each
-    mixture: Mixture | None = None  # its positions are always those of the aggregation
-    moves: Moves | None = None
+
+    def moved(self, moves: Moves) -> "Structure":
+        uphill = self.uphill
+        if uphill is not None:
+            uphill = np.where(uphill < 0, -1, inverse(moves.source)[uphill]).astype(np.int32)
+            uphill = take(uphill, moves.source)
+        density = take(self.density, moves.source)
+        return replace(self, density=density, groups=moves.groups, uphill=uphill)

@@ -12,8 +12,9 @@ from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints, find_distinct
 from astrolink_cli.clustering.hosts.finding import hosts_from_column, hosts_from_groups, row_hashes
 from astrolink_cli.clustering.hosts.partition import Hosts
-from astrolink_cli.clustering.metric.host_scaling import fit_hosts, set_apart
+from astrolink_cli.clustering.metric.host_scaling import HostScaling, fit_hosts, set_apart
 from astrolink_cli.clustering.metric.scaling import Scaling
+from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.distributed.exchange import Parcel, exchange
 from astrolink_cli.distributed.friends import friends_across
 from astrolink_cli.distributed.parts import Parts, task_count
@@ -25,8 +26,7 @@ from astrolink_cli.runtime.journal import Journal
 
 class _Scaled(NamedTuple):
     rows: Parcel
-    periods: Floats | None
-    stretch: float
+    scaling: HostScaling
 
 
 def find_hosts_across(
@@ -42,16 +42,20 @@ def find_hosts_across(
 
 
 def host_blocks(
-    workers: Workers, parts: Parts, hosts: Hosts, scaling: Scaling, mode: str, k_den: int
-) -> tuple[list[Future], Hosts]:
-    """`place_rows` over Dask: the blocks to search, and the hosts, the searched ones first."""
+    workers: Workers, parts: Parts, space: Space, mode: str, k_den: int
+) -> tuple[list[Future], Space]:
+    """`place_rows` over Dask: the blocks to search, and the space, searched hosts first."""
+    hosts, scaling = space.hosts, space.scaling
+    assert hosts is not None
     searched = hosts.sizes >= k_den
     if not searched.any():
-        return [], hosts
+        return [], space
     dealt = _deal_hosts(workers, parts, hosts.at_least(k_den))
     scaled = workers.each(partial(_scale, scaling, mode, 1.0), dealt)
-    if (stretch := max(workers.fetch(workers.each(attrgetter("stretch"), scaled)))) > 1:
+    if (stretch := max(workers.fetch(workers.each(attrgetter("scaling.stretch"), scaled)))) > 1:
         scaled = workers.each(partial(_scale, scaling, mode, stretch), dealt)
+    first, *others = workers.fetch(workers.each(attrgetter("scaling"), scaled))
+    space = replace(space, host_scaling=first.followed_by(others))
     while searched.any():
         corners = list(workers.fetch(workers.each(partial(_corners, searched), scaled)))
         scaled = [block for block, own in zip(scaled, corners, strict=True) if own.size]
@@ -60,10 +64,10 @@ def host_blocks(
             np.concatenate(list(workers.fetch(workers.each(_points_of_hosts, blocks)))) >= k_den
         )
         if enough.all():
-            return blocks, hosts.with_first(searched)
+            return blocks, space.searched(searched)
         searched = searched.copy()
         searched[searched] = enough
-    return [], hosts
+    return [], space.searched(searched)
 
 
 def _deal_hosts(workers: Workers, parts: Parts, hosts: Hosts) -> list[Future]:
@@ -92,7 +96,7 @@ def _scale(whole: Scaling, mode: str, stretch: float, parcel: Parcel) -> _Scaled
     hosts = Hosts(rows["rows"], sizes, np.empty(0))
     own = fit_hosts(whole, rows["points"], hosts, mode, stretch)
     rows["points"] = own.scaled(rows["points"], hosts.numbers)
-    return _Scaled(rows, own.periods, own.stretch)
+    return _Scaled(rows, own)
 
 
 def _corners(searched: Flags, block: _Scaled) -> Floats:
@@ -103,7 +107,7 @@ def _corners(searched: Flags, block: _Scaled) -> Floats:
 def _build(searched: Flags, extents: Floats, block: _Scaled) -> DistinctPoints:
     rows = {name: column[..., searched[block.rows["host"]]] for name, column in block.rows.items()}
     points = set_apart(rows["points"], rows["host"], extents)
-    distinct = find_distinct(points, np.asarray, block.periods, rows.get("weights"))
+    distinct = find_distinct(points, np.asarray, block.scaling.periods, rows.get("weights"))
     host = (np.cumsum(searched) - 1)[rows["host"][distinct.first_rows]]
     return replace(distinct, rows=rows["rows"][distinct.rows], host=host)
 

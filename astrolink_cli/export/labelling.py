@@ -1,5 +1,6 @@
 """Label a catalogue by a result, a block of rows at a time."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.errors import InputError
 from astrolink_cli.feature_space import Feature
+from astrolink_cli.features.derived.astrometry import Roles
 from astrolink_cli.features.error_columns import find_error_columns
 from astrolink_cli.features.noise import row_noise
 from astrolink_cli.features.recipe import compute
 from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.features.roles import ROLES
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.units import conversion
@@ -31,15 +34,15 @@ def label_blocks(result: Record, table: Table) -> Iterator[tuple[Ints, Floats]]:
         group_by=used.group_by,
         astrometry=used.astrometry,
     )
-    recipe, plan, gaps = make_recipe(table, request), None, 0
+    recipe, plan, gaps = make_recipe(table, request, _roles_of(result)), None, 0
     recipe.carried = {}
     if len(recipe.features) != len(result.rows.features):
         raise InputError(
             f"{table.origin} gives {len(recipe.features)} features, and the run had "
             f"{len(result.rows.features)}. Give a catalogue with the run's columns."
         )
-    if (mixture := result.structure.mixture) is not None and mixture.frame["typical"].any():
-        plan = find_error_columns(recipe, used.errors or ("auto",), for_motions=True)
+    if used.reads_errors and result.journal.figures.get("used_errors"):
+        plan = find_error_columns(recipe, used.named_errors or ("auto",), for_motions=True)
         if not plan.measured:
             plan = None
             log.warning(
@@ -77,6 +80,17 @@ def label_sheets(result: Record, table: Table) -> Iterator[Sheet]:
         )
     if not first:
         raise InputError(f"{table.origin} has no rows to label. Check the file.")
+
+
+def _roles_of(result: Record) -> Roles:
+    """A result of format 1 names its columns only among its frames, and without their units."""
+    figures = result.journal.figures
+    if "roles" in figures:
+        return dict(json.loads(figures["roles"]))
+    named = json.loads(figures.get("frames", "{}"))
+    if str(named.get("distance")).startswith("1/"):
+        named["parallax"] = named.pop("distance")[2:]
+    return {role: {"column": text} for role, text in named.items() if role in ROLES}
 
 
 def _factor(table: Table, given: Feature, wanted: Feature) -> float:

@@ -1,11 +1,10 @@
 """Longitudes and latitudes: their units, sexagesimal text, and signs that one wraps."""
 
-import re
-
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.errors import InputError
+from astrolink_cli.features.roles import looks_like_other_longitude, looks_like_right_ascension
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.units import plain_unit
 from astrolink_cli.formats.words import SEXAGESIMAL, is_missing, respell
@@ -19,10 +18,6 @@ _RADIANS_IN = {
     "arcsec": DEGREE / 3600,
     "mas": DEGREE / 3_600_000,
 }
-_RIGHT_ASCENSION = re.compile(
-    r"_?(ra|alpha)([_\W].*|[jb]?\d+|deg|icrs|hms)?|.*_ra|right.?asc.*", re.I
-)
-_OTHER_LONGITUDE = re.compile(r"_?(l|[ge]?lon(g|gitude)?|phi1?|lambda|ecl_lon)", re.I)
 
 
 def radians_in(unit: str, name: str, origin: str) -> float:
@@ -39,7 +34,7 @@ def from_sexagesimal(cells: Array, name: str, is_longitude: bool, table: Table) 
     """Degrees. A right ascension is in hours, unless its marks or its unit say degrees."""
     unit = table.columns[name].unit.strip('"').lower()
     hours = is_longitude and (
-        unit.startswith("h") or not (unit.startswith("d:") or _OTHER_LONGITUDE.fullmatch(name))
+        unit.startswith("h") or not (unit.startswith("d:") or looks_like_other_longitude(name))
     )
     degrees = np.full(len(cells), np.nan)
     for row, cell in enumerate(np.ma.filled(cells, "").tolist()):
@@ -64,7 +59,7 @@ def from_sexagesimal(cells: Array, name: str, is_longitude: bool, table: Table) 
 
 def seems_to_wrap(name: str, unit: str, values: Floats) -> bool:
     """Whether a feature named like a longitude has rows on both sides of the seam."""
-    if not (_RIGHT_ASCENSION.fullmatch(name) or _OTHER_LONGITUDE.fullmatch(name)):
+    if not (looks_like_right_ascension(name) or looks_like_other_longitude(name)):
         return False
     turn = 2 * np.pi / _RADIANS_IN.get(unit.lower(), DEGREE)
     return bool(0.98 * turn < np.ptp(values) <= turn)

@@ -13,11 +13,11 @@ from astrolink_cli.features.expression_units import inherited_unit
 from astrolink_cli.features.expressions import single
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.features.recipe import Recipe, compute
+from astrolink_cli.features.roles import declination_for
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.units import conversion
 
 _GAIA_POSITION_ERRORS = ("ra_error", "dec_error", "e_ra_icrs", "e_de_icrs")  # in mas, if no unit
-_DECLINATION_OF = {"ra": "dec", "ra_icrs": "DE_ICRS", "radeg": "DEdeg", "raj2000": "DEJ2000"}
 _ROUNDING = 1e-5  # of correlations, which catalogues store in single precision
 
 
@@ -82,7 +82,7 @@ def _latitude_of(recipe: Recipe, value: Expression) -> Expression | None:
     roles = dict(zip((f.sky for f in recipe.features), recipe.expressions, strict=True))
     if "longitude" in roles and roles["longitude"].text == value.text:
         return roles["latitude"]
-    name = recipe.table.find(_DECLINATION_OF.get(value.text.lower(), ""))
+    name = declination_for(recipe.table, value.text)
     return single(name, recipe.table) if name else None
 
 

@@ -9,10 +9,10 @@ from astrolink_cli.errors import InputError, SettingsError, listing
 from astrolink_cli.features.expression import Expression
 from astrolink_cli.features.expressions import parse_features, single
 from astrolink_cli.features.recipe import Recipe
+from astrolink_cli.features.roles import is_position
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.words import respell
 
-_POSITIONS = {"ra", "dec", "ra_icrs", "de_icrs", "raj2000", "dej2000", "radeg", "dedeg"}
 _SPELLINGS = ("{}_error", "e_{}", "{}_err", "{}err", "err_{}")
 
 
@@ -52,10 +52,10 @@ def find_error_columns(
         named = _one_for_each_feature(recipe, in_turn) | named
     for name in [name for name in inputs if name not in named]:
         base, component = re.fullmatch(r"(.+?)(\[\d+\])?", name).groups("")  # type: ignore[union-attr]
-        found = next(filter(None, (table.find(form.format(base)) for form in _SPELLINGS)), None)
+        found = error_column(table, base)
         if for_motions and not (automatic and found):
             continue
-        if automatic and not found and (name.lower() in _POSITIONS or name in on_sphere):
+        if automatic and not found and (is_position(name) or name in on_sphere):
             exact.append(name)
             continue
         if not (automatic and found):
@@ -73,14 +73,14 @@ def find_error_columns(
         table.warn(
             f"no error column was found for {listing(exact)}, so those positions count as exact."
         )
-    on_sky = (
-        {*on_sphere, *(name for name in inputs if name.lower() in _POSITIONS)}
-        if for_motions
-        else ()
-    )
+    on_sky = {*on_sphere, *(name for name in inputs if is_position(name))} if for_motions else ()
     wanted = [name for name in inputs if named.get(name) and name not in on_sky]
     measured = [Measured(inputs[name], named[name]) for name in wanted]
     return ErrorColumns(measured, _correlations(table, measured) if automatic else {})
+
+
+def error_column(table: Table, name: str) -> str | None:
+    return next(filter(None, (table.find(form.format(name)) for form in _SPELLINGS)), None)
 
 
 def _inputs(recipe: Recipe) -> dict[str, Expression]:

@@ -1,10 +1,13 @@
 """From a table to the rows that take part in a run, with every check on the way."""
 
+import json
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 
-from astrolink_cli.arrays import Array
+from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.errors import InputError
-from astrolink_cli.feature_space import MOST_MOTIONS
+from astrolink_cli.feature_space import MOST_MOTIONS, Feature
 from astrolink_cli.features.draws import Uncertain, read_uncertain
 from astrolink_cli.features.error_columns import ErrorColumns, find_error_columns
 from astrolink_cli.features.expression import Columns
@@ -23,25 +26,38 @@ def load_features(
     """The rows; and, if they are to be drawn again, how they scatter."""
     with journal.stage("reading"):
         recipe = make_recipe(table, request)
-        errors = find_error_columns(recipe, request.errors) if request.errors else None
+        errors = None
+        if request.resample and request.named_errors:
+            errors = find_error_columns(recipe, request.named_errors)
         check_memory(recipe, estimate)
         found = read_selection(recipe, request)
-        journal.warn(*table.warnings)
-        journal.warn(
-            *review(found.origin, found.features, found.values, found.gaps, found.total_rows)
-        )
-        record_frames(table, journal)
         kept = found.values.shape[1]
-        check_rows(found.origin, kept, found.total_rows, k_den)
+        counts = kept, found.total_rows, k_den
+        review_reading(table, found.features, found.values, found.gaps, *counts, journal)
         if request.where:
             check_memory(recipe, estimate, kept)
-        if errors and request.resample:
-            uncertain = read_uncertain(recipe, errors, found.input_rows)
-            journal.warn(*table.warnings)
-            return found, uncertain
-        if errors and found.noise is None:
-            journal.warn("errors are only used with --resample N. Add it to get probabilities.")
-        return found, None
+        uncertain = read_uncertain(recipe, errors, found.input_rows) if errors else None
+        journal.warn(*table.warnings)
+        return found, uncertain
+
+
+def review_reading(
+    table: Table,
+    features: tuple[Feature, ...],
+    values: Iterable[Floats],
+    gaps: Counter[str],
+    kept: int,
+    total: int,
+    k_den: int,
+    journal: Journal,
+) -> None:
+    """Once a whole catalogue is read: warn, record the roles, and refuse too few rows."""
+    journal.warn(*table.warnings)
+    journal.warn(*review(table.origin, features, values, gaps, total))
+    if table.astrometry and table.astrometry.used:
+        journal.figures["frames"] = table.astrometry.record()
+        journal.figures["roles"] = json.dumps(table.astrometry.roles)
+    check_rows(table.origin, kept, total, k_den)
 
 
 def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> Selection:
@@ -51,7 +67,7 @@ def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> 
         if plan := motion_errors(recipe, request):
             return select_with_noise(recipe, plan, *recipe.read(rows, plan.expressions), first)
     except InputError as error:
-        if request.errors:
+        if request.named_errors not in (None, ("auto",)) or request.resample:
             raise
         found = select(recipe, *recipe.read(rows), first)
         recipe.table.warn(f"the mixture does without the errors: {error}")
@@ -60,9 +76,11 @@ def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> 
 
 
 def motion_errors(recipe: Recipe, request: Request) -> ErrorColumns | None:
-    if not (request.fits_mixture and 0 < len(recipe.features) - 2 <= MOST_MOTIONS):
+    if not (request.reads_errors and 0 < len(recipe.features) - 2 <= MOST_MOTIONS):
         return None
-    plan = find_error_columns(recipe, request.errors or ("auto",), for_motions=True)
+    plan = find_error_columns(recipe, request.named_errors or ("auto",), for_motions=True)
+    if request.named_errors == ("auto",) and not plan.measured:
+        recipe.table.warn("--errors auto found no error column. Name them, as pmra=e_pm.")
     return plan if plan.measured else None
 
 
@@ -78,8 +96,3 @@ def select_with_noise(
         return found
     noise = row_noise(recipe, plan, columns)
     return replace(found, noise=noise if found.kept is None else noise[found.kept])
-
-
-def record_frames(table: Table, journal: Journal) -> None:
-    if table.astrometry and table.astrometry.used:
-        journal.figures["frames"] = table.astrometry.record()

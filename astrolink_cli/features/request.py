@@ -7,6 +7,7 @@ import numpy as np
 
 from astrolink_cli.errors import InputError, SettingsError, listing
 from astrolink_cli.feature_space import Feature
+from astrolink_cli.features.derived.astrometry import Roles
 from astrolink_cli.features.expression import Expression
 from astrolink_cli.features.expression_units import sky_unit
 from astrolink_cli.features.expressions import astrometry_of, parse, parse_features, single
@@ -29,20 +30,17 @@ class Request(NamedTuple):
     group_by: str | None = None
     fof: float | None = None
     fof_features: tuple[str, ...] | None = None
-    errors: tuple[str, ...] | None = None
+    named_errors: tuple[str, ...] | None = None
     resample: int = 0
-    fits_mixture: bool = False
+    reads_errors: bool = False
     astrometry: tuple[str, ...] | None = None
 
 
-def make_recipe(table: Table, request: Request) -> Recipe:
-    """Check every name and expression, without reading any rows."""
+def make_recipe(table: Table, request: Request, earlier: Roles | None = None) -> Recipe:
+    """Check every name and expression, without reading any rows. `earlier` are a run's roles."""
     if not request.features:
-        raise SettingsError(
-            "no features were given. Name them with --features, or as 'features' in a config. "
-            f"The columns are: {listing(table.columns)}."
-        )
-    astrometry_of(table, request.astrometry or ())
+        raise SettingsError("no features were given. Name them with --features.")
+    astrometry_of(table, request.astrometry or ()).follow(earlier or {})
     expressions: list[Expression] = []
     for text in request.features:
         expressions += parse_features(text, table)

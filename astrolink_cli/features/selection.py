@@ -8,12 +8,13 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints
 from astrolink_cli.errors import InputError, listing
-from astrolink_cli.feature_space import Feature, Linking
+from astrolink_cli.feature_space import Feature, Linking, sky_pair
 from astrolink_cli.features import angles
 from astrolink_cli.features.derived.names import DERIVED
 from astrolink_cli.features.expression import Columns
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.features.recipe import Recipe, compute
+from astrolink_cli.features.roles import sky_among
 from astrolink_cli.formats.table import Table
 
 _LARGEST_VALUE = 1e120  # squares of more, summed, would overflow
@@ -97,6 +98,12 @@ def review(
         yield (
             f"{gaps['']:,} of {total_rows:,} rows have a missing or infinite value ({counts}). "
             "They are left out, with label -1."
+        )
+    flat = [feature.name for feature in features if not (feature.sky or feature.period)]
+    if not sky_pair(features) and (pair := sky_among(flat)):
+        yield (
+            f"{pair[0]} and {pair[1]} are taken as flat coordinates, so a cluster is not judged "
+            f"against its field, whose own peak may be listed. Add --sky {','.join(pair)}."
         )
     for feature, row in zip(features, values, strict=True):
         yield from _inspect(origin, feature, row) if len(row) else ()

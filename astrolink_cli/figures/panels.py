@@ -1,20 +1,18 @@
 """The paper's figures, each drawn on the axes that it is given."""
 
-from typing import TYPE_CHECKING, Any
+import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from astrolink_cli.arrays import Flags, Floats, Ints
-from astrolink_cli.clustering.significance.noise_models import Significance, Standard, judge
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.clustering.findings import one_list
 from astrolink_cli.figures import thinning
 from astrolink_cli.results.record import Record
 from astrolink_cli.results.text import printable
-
-if TYPE_CHECKING:
-    from astrolink_cli.clustering.significance.paper_model import BetaModel
 
 _BINS = 1200  # each is at least a pixel wide, so a peak of one row shows
 _MOST_POINTS = 60_000
@@ -68,28 +66,29 @@ def hierarchy(axes: Any, result: Record) -> None:
 
 def prominence(axes: Any, result: Record) -> None:
     """The paper's model is one of prominence. The calibrated one gives each group its sigma."""
-    judged = judge(result.structure, result.settings.pick(Standard))
-    groups = result.structure.groups
-    tested = np.isfinite(judged.smaller)
-    if not tested.any():
+    used = {name: own for name, own in result.findings.items() if result.settings.uses(name)}
+    table = one_list(used).table
+    table = table[(table["sibling"] < 0) & np.isfinite(table["significance"])]
+    if not len(table):
         axes.text(0.5, 0.5, "no group to judge", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[], xlabel="prominence")
-    elif judged.fit:
-        _paper_fit(axes, groups["prominence"][tested], judged, judged.fit)
+    elif "paper" in used and "fit" in used["paper"].parameters:
+        fit = used["paper"].parameters["fit"][0]
+        _paper_fit(axes, table["prominence"], result.threshold, fit)
     else:
-        _calibrated(axes, result, tested, judged)
+        _calibrated(axes, result, table[table["significance"] < result.threshold])
 
 
-def _paper_fit(axes: Any, values: Floats, judged: Significance, fit: "BetaModel") -> None:
+def _paper_fit(axes: Any, values: Floats, threshold: float, fit: Any) -> None:
     from scipy import stats
 
-    values, noise = values[values > 0], stats.beta(fit.a, fit.b)
-    cut = noise.isf(max(stats.norm.sf(judged.threshold), 1e-300))
+    values, noise = values[values > 0], stats.beta(fit["a"], fit["b"])
+    cut = noise.isf(max(stats.norm.sf(threshold), 1e-300))
     edges = np.geomspace(np.quantile(values, 0.01), 1, 45)
     counts = axes.hist(values, edges, color=thinning.FIELD_COLOUR, label="groups")[0]
-    expected = -np.diff(noise.sf(edges)) * (values < fit.cut).sum()
+    expected = -np.diff(noise.sf(edges)) * (values < fit["cut"]).sum()
     axes.plot(np.sqrt(edges[1:] * edges[:-1]), expected, color=_INK, lw=1, label="Beta noise model")
-    axes.axvline(cut, color=_INK, ls="--", lw=0.8, label=f"S = {judged.threshold:.2f}")
+    axes.axvline(cut, color=_INK, ls="--", lw=0.8, label=f"S = {threshold:.2f}")
     axes.set(xscale="log", yscale="log", ylim=(0.6, 6 * counts.max()))
     axes.set(xlabel="prominence", ylabel="groups")
     for axis in (axes.xaxis, axes.yaxis):
@@ -98,23 +97,26 @@ def _paper_fit(axes: Any, values: Floats, judged: Significance, fit: "BetaModel"
     axes.legend(frameon=False, fontsize=7)
 
 
-def _calibrated(axes: Any, result: Record, tested: Flags, judged: Significance) -> None:
-    groups, sigma = result.structure.groups[tested], judged.smaller[tested]
-    noise = np.flatnonzero((sigma < judged.threshold) & (sigma > -1))
-    noise = noise[np.argsort(-sigma[noise])[:_MOST_POINTS]]
-    style = {"linewidths": 0, "rasterized": len(noise) > 2000}
-    grey = thinning.FIELD_COLOUR
-    axes.scatter(groups["prominence"][noise], sigma[noise], 9, grey, label="noise", **style)
+def _calibrated(axes: Any, result: Record, weak: Array) -> None:
+    """Weak findings in grey, and the clusters in colour, with a mark for each judge."""
+    weak = weak[weak["significance"] > -1]
+    weak = weak[np.argsort(-weak["significance"])[:_MOST_POINTS]]
+    style: Any = {"linewidths": 0, "rasterized": len(weak) > 2000}
     rows = np.flatnonzero(np.isfinite(result.clusters["significance"]))
     clusters, colours = result.clusters[rows], np.array(thinning.colours(result.clusters))[rows]
-    for is_core, marker in ((False, "o"), (True, "D")):
-        if (kind := clusters["core"] == is_core).any():
-            points = clusters["prominence"][kind], clusters["significance"][kind]
-            axes.scatter(*points, 18, colours[kind], marker=marker, label="core" * is_core, **style)
+    kinds = np.union1d(weak["found_by"], clusters["found_by"])[::-1]
+    for kind, marker in zip(kinds, itertools.cycle("oD^sv")):
+        style["marker"] = marker
+        own = weak[weak["found_by"] == kind]
+        points = own["prominence"], own["significance"]
+        axes.scatter(*points, 9, thinning.FIELD_COLOUR, label=kind.decode(), **style)
+        is_own = clusters["found_by"] == kind
+        points = clusters["prominence"][is_own], clusters["significance"][is_own]
+        axes.scatter(*points, 18, colours[is_own], **style)
     label = f"threshold, {result.threshold:.2f}"
     axes.axhline(result.threshold, color=_INK, ls="--", lw=0.8, label=label)
     axes.set_yscale("symlog", linthresh=5, linscale=1.2)
-    top = 1.6 * max(clusters["significance"].max(initial=5), judged.threshold)
+    top = 1.6 * max(clusters["significance"].max(initial=5), result.threshold)
     axes.set_yticks([t for t in (0, 2, 4, 10, 30, 100, 300, 1000) if t < top])
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.set(

@@ -2,7 +2,8 @@
 // Text from the result only ever reaches the page through textContent or fillText.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const state = { clusters: data.clusters, chosen: null, column: 0, ascending: true };
+const OWN_CUT = { clusters: data.clusters, all: data.allClusters, bins: data.bins.labels, points: data.points.labels };
+const state = { ...OWN_CUT, chosen: null, column: 0, ascending: true };
 const MARGIN = { left: 62, right: 16, top: 8, bottom: 40 };
 const FADED = "#e6e6e6";
 
@@ -15,43 +16,21 @@ function add(parent, tag, text = "") {
 const shown = (value, digits = 4) =>
   value == null ? "" : (+value.toPrecision(digits)).toLocaleString("en", { maximumSignificantDigits: digits });
 
-// As clustering/hierarchy/choice.py, but cores, hosts and the mixture's clusters are the result's own.
-function clustersAt(threshold) {
-  const given = (c) => c.significance === null || ((c.core || c.foundBy === "mixture") && c.significance >= threshold);
-  const found = data.clusters.filter(given).map((c) => ({ ...c }));
-  const starts = new Set();
-  for (const [start, split, end, smaller, larger] of data.preview.groups) {
-    if (smaller < threshold) continue;
-    found.push({ start: split, end, significance: smaller });
-    if (data.preview.siblings && larger >= threshold && !starts.has(start)) {
-      starts.add(start);
-      found.push({ start, end: split, significance: larger });
-    }
-  }
-  found.sort((a, b) => a.start - b.start || b.end - a.end);
-  const open = [Object.assign(found[0], { children: 0 })];
-  let turn = 0;
-  found.slice(1).forEach((cluster, index) => {
-    while (open.at(-1).end < cluster.end) open.pop();
-    const parent = open.at(-1);
-    if (data.palette[turn % data.palette.length] === parent.colour) turn++;
-    const colour = data.palette[turn++ % data.palette.length];
-    const [id, size] = [`${parent.id}-${++parent.children}`, cluster.end - cluster.start];
-    open.push(Object.assign(cluster, { id, size, colour, label: index + 1, children: 0 }));
-  });
-  return found;
+// The cut that `extract` makes at this stop of the slider. The page holds each one, ready made.
+function cutAt(threshold) {
+  const { lowest, step, stops, cuts } = data.previews;
+  const cut = cuts[stops[Math.round((threshold - lowest) / step)]];
+  const clusters = cut.clusters.map(([label, id, start, end, significance, foundBy, colour]) =>
+    ({ label, id, start, end, size: end - start, significance, foundBy, colour }));
+  const expanded = (runs) => runs.flatMap(([label, length]) => Array(length).fill(label));
+  return { clusters, all: cut.all, bins: expanded(cut.bins), points: expanded(cut.points) };
 }
 
-// The smallest cluster of each bin or point. A row's own label comes first: it knows of `extend`.
-function owners({ positions, labels }) {
-  const labelled = new Map(state.clusters === data.clusters ? data.clusters.map((c) => [c.label, c]) : []);
-  const open = [];
-  let next = 0;
-  return positions.map((position, index) => {
-    while (next < state.clusters.length && state.clusters[next].start <= position) open.push(state.clusters[next++]);
-    while (open.at(-1).end <= position) open.pop();
-    return labelled.get(labels[index]) ?? open.at(-1);
-  });
+// The cluster of each of the "bins" or "points". One that the page lacks gives way to an ancestor.
+function owners(kind) {
+  const labelled = new Map(state.clusters.map((c) => [c.label, c]));
+  const holder = (position) => data.clusters.findLast((c) => c.start <= position && position < c.end);
+  return state[kind].map((label, index) => labelled.get(label) ?? holder(data[kind].positions[index]));
 }
 
 const isLit = (c) => !state.chosen || (c.start >= state.chosen.start && c.end <= state.chosen.end);
@@ -89,13 +68,13 @@ function drawDensity() {
   const canvas = byId("density");
   const across = { low: 0, high: data.rows, title: "position in the ordering" };
   const { pen, x, y } = frame(canvas, across, { low: 0, high: 1, title: "scaled log-density" });
-  const owner = owners(data.bins);
+  const owner = owners("bins");
   const edge = (index) => x(data.bins.edges[index] / data.rows);
   data.bins.heights.forEach((height, index) => {
     pen.fillStyle = isLit(owner[index]) ? owner[index].colour : FADED;
     pen.fillRect(edge(index), y(height), edge(index + 1) - edge(index) + 0.8, y(0) - y(height));
   });
-  if (state.chosen) {
+  if (state.chosen && state.clusters === data.clusters) {
     const [start, end] = [x(state.chosen.start / data.rows), x(state.chosen.end / data.rows)];
     pen.strokeRect(start - 1, y(1), end - start + 2, y(0) - y(1));
   }
@@ -106,7 +85,7 @@ function drawScatter() {
   const canvas = byId("scatter");
   const [across, up] = ["across", "up"].map((id) => data.features[byId(id).selectedIndex]);
   const { pen, x, y } = frame(canvas, across, up);
-  const owner = owners(data.points);
+  const owner = owners("points");
   const inView = (i) => [across, up].every((f) => f.values[i] >= 0 && f.values[i] <= f.steps);
   const place = (i) => [x(across.values[i] / across.steps), y(up.values[i] / up.steps)];
   const depth = (i) => (isLit(owner[i]) ? owner[i].size : 2 * data.rows);
@@ -129,7 +108,7 @@ const shade = (percent) => `hsl(${55 + 4.3 * Math.max(percent - 50, 0)} 70% ${55
 function drawViews() {
   const best = (a, b) => ((b.significance ?? 0) > (a.significance ?? 0) ? b : a);
   const cluster = state.chosen ?? state.clusters.reduce(best);
-  const isMember = owners(data.points).map((c) => c.label > 0 && c.start >= cluster.start && c.end <= cluster.end);
+  const isMember = owners("points").map((c) => c.label > 0 && c.start >= cluster.start && c.end <= cluster.end);
   const rank = (i) => (isMember[i] ? data.membership[i] : -1);
   const order = [...isMember.keys()].sort((a, b) => rank(a) - rank(b));
   byId("viewed").textContent = cluster.label ? `Cluster ${cluster.id}, from yellow (membership 0.5) to purple (1)` : "All rows";
@@ -146,7 +125,7 @@ function drawViews() {
 
 const COLUMNS = [
   ["cluster", (c) => c.label, (c) => c.id],
-  ["found by", (c) => c.foundBy?.charCodeAt(0), (c) => c.foundBy ?? "saddle"],
+  ["found by", (c) => c.foundBy.charCodeAt(0) || 0, (c) => c.foundBy],
   ["rows", (c) => c.size, (c) => c.size.toLocaleString("en")],
   ["sigma", (c) => c.significance ?? Number.MAX_VALUE, (c) => c.significance?.toFixed(1) ?? ""],
   ["overdensity", (c) => c.overdensity, (c) => (!c.label ? "" : c.overdensity > 1e9 ? "over a billion" : shown(c.overdensity, 2))],
@@ -159,7 +138,7 @@ function fillTable() {
   const sorted = [...state.clusters].sort((a, b) => (state.ascending ? 1 : -1) * (key(a) - key(b)));
   const body = byId("clusters").tBodies[0];
   body.replaceChildren();
-  for (const cluster of sorted.slice(0, Math.max(data.clusters.length, 1000))) {
+  for (const cluster of sorted) {
     const row = add(body, "tr");
     for (const [, , text] of COLUMNS) add(row, "td", text(cluster));
     row.cells[0].style.borderLeftColor = cluster.colour;
@@ -169,8 +148,7 @@ function fillTable() {
   for (const cell of byId("clusters").tHead.rows[0].cells) {
     cell.ariaSort = cell.cellIndex !== state.column ? null : state.ascending ? "ascending" : "descending";
   }
-  const all = state.clusters === data.clusters ? data.allClusters : state.clusters.length;
-  const part = body.rows.length < all ? `${body.rows.length - 1} of ${all - 1} are listed. ` : "";
+  const part = body.rows.length < state.all ? `${body.rows.length - 1} of ${state.all - 1} are listed. ` : "";
   byId("note").textContent = `${part}Click a row to highlight it, or a heading to sort.`;
 }
 
@@ -193,10 +171,10 @@ function choose(cluster) {
 
 function preview(threshold) {
   const previewing = threshold !== null;
-  Object.assign(state, { clusters: previewing ? clustersAt(threshold) : data.clusters, chosen: null });
-  if (!previewing) byId("threshold").value = data.preview.threshold ?? 5;
+  Object.assign(state, previewing ? cutAt(threshold) : OWN_CUT, { chosen: null });
+  if (!previewing) byId("threshold").value = data.threshold ?? 5;
   byId("reset").hidden = !previewing;
-  byId("previewed").value = previewing ? `S = ${threshold}: about ${state.clusters.length - 1} clusters` : "";
+  byId("previewed").value = previewing ? `S = ${threshold}: ${state.all - 1} clusters` : "";
   byId("command").textContent = previewing ? `astrolink extract ${data.source} -S ${threshold} -o recut.astrolink.h5` : "";
   fillTable();
   draw();
@@ -224,8 +202,9 @@ COLUMNS.forEach(([title], column) => {
   Object.assign(byId(id), { selectedIndex: Math.min(index, data.features.length - 1), onchange: draw });
 });
 Object.assign(byId("threshold"), {
-  min: Math.ceil(data.preview.least * 20) / 20,
-  max: Math.ceil(Math.max(15, 2 * data.preview.threshold, 2 * data.preview.least)),
+  min: data.previews.lowest,
+  max: data.previews.lowest + data.previews.step * (data.previews.stops.length - 1),
+  step: data.previews.step,
   oninput: (event) => preview(+event.target.value),
 });
 byId("reset").onclick = () => preview(null);

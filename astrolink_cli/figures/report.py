@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.clustering.significance.noise_models import Standard, judge
 from astrolink_cli.figures import thinning
+from astrolink_cli.figures.previews import previews
 from astrolink_cli.figures.views import Axis, Photometry, cluster_views, of_feature
-from astrolink_cli.results.advice import why_none
+from astrolink_cli.results.advice import about_misses
 from astrolink_cli.results.record import Record
 from astrolink_cli.results.text import headline
 from astrolink_cli.runtime.output import replacing
@@ -25,7 +25,6 @@ _BINS = 1600
 _MOST_POINTS = 30_000
 _MOST_FEATURES = 10
 _MOST_CLUSTERS = 3000
-_MOST_GROUPS = 10_000
 _MOST_CHARACTERS = 2000  # of any one text
 _STEPS = 4000  # of an axis
 
@@ -67,7 +66,6 @@ def _data(result: Record, photometry: Photometry, source: Path) -> dict[str, Any
         "settings": {key: _text(value) for key, value in settings.items() if value is not None},
         "warnings": [_text(warning) for warning in result.warnings[:100]],
         "rows": len(result.ordering),
-        "palette": thinning.PALETTE,
         "bins": {
             "edges": binned.edges.tolist(),
             "heights": binned.highest.round(4).tolist(),
@@ -81,10 +79,13 @@ def _data(result: Record, photometry: Photometry, source: Path) -> dict[str, Any
             [_axis(axis, positions, labels) for axis in view]
             for view in cluster_views(result, photometry)
         ],
-        "advice": why_none(result.clusters, result.near_misses, result.settings, result.threshold),
+        "advice": about_misses(
+            result.clusters, result.near_misses, result.settings, result.threshold
+        ),
         "clusters": _clusters(result),
         "allClusters": len(result.clusters),
-        "preview": _preview(result),
+        "threshold": _number(result.threshold),
+        "previews": previews(result, {"bins": binned.peak, "points": positions}),
     }
 
 
@@ -103,35 +104,13 @@ def _clusters(result: Record) -> list[dict[str, Any]]:
     for row in thinning.most_significant(result.clusters, _MOST_CLUSTERS).tolist():
         cluster = result.clusters[row]
         listed.append(
-            {key: cluster[key].item() for key in ("start", "end", "size", "core")}
+            {key: cluster[key].item() for key in ("start", "end", "size")}
             | {"foundBy": cluster["found_by"].decode()}
             | {key: _number(cluster[key]) for key in numbers}
             | {"id": cluster["id"].decode()[:200], "label": row, "colour": colours[row]}
             | {"centre": list(map(_number, cluster["centre"][:_MOST_FEATURES]))}
         )
     return listed
-
-
-def _preview(result: Record) -> dict[str, Any]:
-    """The groups that another threshold could make clusters of, in the order of their merges."""
-    groups = result.structure.groups
-    judged = judge(result.structure, result.settings.pick(Standard))
-    large = groups["end"] - groups["split"] >= (result.settings.min_size or 0)
-    ranked = np.flatnonzero(large & (judged.smaller >= min(0.0, result.threshold)))
-    ranked = ranked[np.argsort(-judged.smaller[ranked])]
-    least = judged.smaller[ranked[_MOST_GROUPS]] if len(ranked) > _MOST_GROUPS else 0.0
-    kept = np.sort(ranked[:_MOST_GROUPS])
-    sigma = (
-        np.maximum(side[kept], -99).round(4).tolist() for side in (judged.smaller, judged.larger)
-    )
-    return {
-        "threshold": _number(result.threshold),
-        "least": float(least),
-        "siblings": result.settings.h_style == 1,
-        "groups": list(
-            zip(*(groups[k][kept].tolist() for k in ("start", "split", "end")), *sigma, strict=True)
-        ),
-    }
 
 
 def _number(value: float) -> float | None:

@@ -35,9 +35,13 @@ def labels_at(result: Record, positions: Ints) -> Ints:
 
 
 def colours(clusters: Array) -> list[str]:
+    return colours_by_parent(clusters["parent"].tolist())
+
+
+def colours_by_parent(parents: list[int]) -> list[str]:
     """A cluster never has the colour of its parent, or of the one before it."""
     chosen, turn = [FIELD_COLOUR], 0
-    for parent in clusters["parent"][1:].tolist():
+    for parent in parents[1:]:
         turn += PALETTE[turn % len(PALETTE)] == chosen[parent]
         chosen.append(PALETTE[turn % len(PALETTE)])
         turn += 1

@@ -10,8 +10,10 @@ from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.errors import InputError, SettingsError
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.derived.names import VECTORS
+from astrolink_cli.features.expressions import astrometry_of
 from astrolink_cli.features.extra_columns import extra_columns
 from astrolink_cli.features.request import Request
+from astrolink_cli.features.roles import BANDS, ROLES
 from astrolink_cli.figures.thinning import axis_title, feature_at
 from astrolink_cli.formats.catalogue import Reading, open_again
 from astrolink_cli.formats.table import Table
@@ -20,13 +22,13 @@ from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.journal import log
 
 _NAMES = {
-    "longitude": ("ra", "RA_ICRS", "RAJ2000", "RAdeg"),
-    "latitude": ("dec", "DE_ICRS", "DEJ2000", "DEdeg"),
-    "pmra": ("pmra", "galactic.pml"),
-    "pmdec": ("pmdec", "pmDE", "galactic.pmb"),
-    "parallax": ("parallax", "Plx"),
-    "magnitude": ("phot_g_mean_mag", "Gmag", "G"),
-    "colour": ("bp_rp", "BP-RP", "phot_bp_mean_mag - phot_rp_mean_mag", "BPmag - RPmag"),
+    "longitude": ROLES["ra"].names,
+    "latitude": ROLES["dec"].names,
+    "pmra": (*ROLES["pmra"].names, "galactic.pml"),
+    "pmdec": (*ROLES["pmdec"].names, "galactic.pmb"),
+    "parallax": ROLES["parallax"].names,
+    "magnitude": ROLES["magnitude"].names,
+    "colour": (*ROLES["colour"].names, *(f"{blue} - {red}" for blue, red in BANDS)),
 }
 
 
@@ -129,6 +131,7 @@ def _column(result: Record, photometry: Photometry, role: str) -> Axis | None:
         if given:
             raise SettingsError(f"--{role} needs the catalogue. Name it with --catalogue.")
         return None
+    given = given or astrometry_of(table, result.settings.astrometry or ()).named(role)
     for name in [given] if given else _NAMES[role]:
         try:
             sheet = extra_columns(table, [name], result.settings.pick(Request))

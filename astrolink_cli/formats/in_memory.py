@@ -25,7 +25,7 @@ def table_of(data: Any, settings: dict[str, Any]) -> tuple[Table, dict[str, Any]
     settings = dict(settings)
     table = _as_table(data)
     features = settings.get("features")
-    if features is None:
+    if features is None and str(settings.get("preset", "auto")).lower() in ("auto", "none"):
         # Whole numbers in a table are as likely to be ids or flags, so there we do not guess.
         if "col1" in table.columns or all(c.dtype.startswith("float") for c in table.describe()):
             used = [settings.get(key) for key in _COLUMN_SETTINGS]

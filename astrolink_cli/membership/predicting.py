@@ -1,21 +1,32 @@
 """Labels for rows that a run never saw: each goes where it would have gone, had it been there."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints
+from astrolink_cli.clustering.findings import first_lines, odds_table
+from astrolink_cli.clustering.hierarchy.claims import best_of
 from astrolink_cli.clustering.hierarchy.membership import by_density
-from astrolink_cli.clustering.mixture.components import odds_around
-from astrolink_cli.clustering.mixture.model import from_record
-from astrolink_cli.clustering.mixture.reconciling import member_chances
-from astrolink_cli.clustering.mixture.stars import Frame, Stars
+from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.membership.hosts import HostFinder
 from astrolink_cli.membership.reference import Reference
+from astrolink_cli.results.judging import judges_of
 from astrolink_cli.results.record import Record, boundaries_of
 
 _ISLAND_DEPTH = 1.5  # how far in log-density a cluster with no saddle reaches below its own rows
 _LARGEST = 1e140
+
+
+class _Modelled(NamedTuple):
+    """The clusters of one judge that can give odds to new rows."""
+
+    odds_of: Callable[[Sample], Array]
+    findings: Ints  # in its own numbers, ascending
+    labels: Ints
 
 
 class Predictor:
@@ -31,8 +42,9 @@ class Predictor:
         self._floors = np.maximum(
             self._boundaries, self._lowest - _ISLAND_DEPTH / structure.method.span
         )
-        self._fitted = _fitted_clusters(result)
-        self._floors[list(self._fitted.values())] = np.inf  # their models decide
+        self._modelled = list(_modelled_clusters(result))
+        for modelled in self._modelled:
+            self._floors[modelled.labels] = np.inf  # their models decide
         self._floors[self._is_given] = -np.inf
         self._host_finder = HostFinder(result) if structure.hosts is not None else None
 
@@ -54,7 +66,7 @@ class Predictor:
         if len(rows):
             values = values[:, rows]
             found = self._by_density(values, host)
-            if self._fitted:
+            if self._modelled:
                 self._by_models(values, None if noise is None else noise[rows], *found)
             labels[rows], membership[rows] = found[:2]
         return labels, membership
@@ -94,39 +106,24 @@ class Predictor:
         membership: Floats,
         is_known: Flags,
     ) -> None:
-        mixture = self._result.structure.mixture
-        assert mixture is not None
-        frame = Frame._make(mixture.frame[0][name].copy() for name in Frame._fields)
-        stars = Stars(self._result.rows.features, values, noise, frame)
-        total, best, label = np.zeros(len(labels)), np.ones(len(labels)), labels.copy()
-        for owner, cluster in self._fitted.items():
-            found = [
-                odds_around(stars, from_record(own))
-                for own in mixture.components[mixture.components["owner"] == owner]
-            ]
-            rows, index = np.unique(np.concatenate([own[0] for own in found]), return_inverse=True)
-            odds = np.bincount(index, np.concatenate([own[1] for own in found]), len(rows))
-            total[rows] += odds
-            wins = odds > best[rows]
-            best[rows[wins]], label[rows[wins]] = odds[wins], cluster
-        chance = np.where(best > 1, best, membership) / (1 + total)
-        labels[~is_known], membership[~is_known] = label[~is_known], chance[~is_known]
+        new, parts = Sample(self._result.space, values, noise=noise), []
+        for odds_of, findings, own_labels in self._modelled:
+            found = odds_of(new)
+            label = own_labels[np.searchsorted(findings, found["finding"])]
+            parts.append(odds_table(label, found["position"], found["odds"]))
+        odds = np.concatenate(parts)
+        rows, label, best, total = best_of(odds[~is_known[odds["position"]]])
+        labels[rows] = np.where(label >= 0, label, labels[rows])
+        membership[rows] = np.where(label >= 0, best, membership[rows]) / (1 + total)
 
 
-def _fitted_clusters(result: Record) -> dict[int, int]:
-    """For each component that is a cluster, its row in the cluster table."""
-    mixture, moves = result.structure.mixture, result.structure.moves
-    if mixture is None or moves is None:
-        return {}
-    accepted = mixture.components["significance"] >= result.threshold
-    component = member_chances(
-        mixture.odds, accepted, len(moves.source), result.settings.min_size or 0
-    ).component[moves.source]
-    owners, first = np.unique(component, return_index=True)
-    return dict(
-        zip(
-            owners[owners >= 0].tolist(),
-            result.labels[result.ordering[first[owners >= 0]]].tolist(),
-            strict=True,
-        )
-    )
+def _modelled_clusters(result: Record) -> Iterator[_Modelled]:
+    firsts = first_lines(result.findings)
+    for judge in judges_of(result.settings):
+        if judge.odds_of is None or (findings := result.findings.get(judge.name)) is None:
+            continue
+        lines = result.clusters["finding"] - firsts[judge.name]
+        labels = np.flatnonzero((lines >= 0) & (lines < len(findings.table)))
+        labels = labels[np.argsort(lines[labels])]
+        if len(labels):
+            yield _Modelled(partial(judge.odds_of, findings, lines[labels]), lines[labels], labels)

@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats, Ints
-from astrolink_cli.clustering.hosts.partition import Hosts
-from astrolink_cli.clustering.metric.host_scaling import HostScaling, fit_hosts
-from astrolink_cli.clustering.metric.scaling import fit_scaling
+from astrolink_cli.clustering.density.local_metric import graph_in
 from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.adaptive import Graph, adapt
 from astrolink_cli.neighbours.search import Neighbours, search_from
@@ -26,10 +24,7 @@ class Reference:
         rows, structure, settings = result.rows, result.structure, result.settings
         self._result, self._k = result, min(structure.method.k_den, len(rows.ordering))
         values, self._hosts = np.array(rows.values), structure.hosts
-        self._scaling = fit_scaling(
-            rows.features, values, settings.scale, "wild_rows" in result.journal.figures
-        )
-        self._by_host: HostScaling | None = None
+        self._scaling, self._by_host = result.space.scaling, result.space.host_scaling
         self.searched = np.diff([structure.fields["start"], structure.fields["end"]], axis=0)[0]
         self.tree: Tree | None = None
         if not len(self.searched):
@@ -37,9 +32,7 @@ class Reference:
         values = values[:, : self.searched.sum()]
         host = np.repeat(range(len(self.searched)), self.searched)
         self._periods = self._scaling.periods
-        if self._hosts is not None:
-            hosts = Hosts(np.arange(len(host)), self.searched, self._hosts["name"])
-            self._by_host = fit_hosts(self._scaling, values, hosts, settings.scale)
+        if self._by_host is not None:
             self._periods = self._by_host.periods
             self._apart = 8 * (np.ptp(self._by_host.apply(values, host)[:-1], axis=1).sum() or 1.0)
         self.tree = build_tree(self._placed(values, host))
@@ -87,12 +80,14 @@ class Reference:
         count = len(self._ties)
         points = coordinates(tree, np.arange(count))
         first = search_from(tree, self._ties, points.T, self._k, self._periods).positions
-        return adapt(Graph(points, self._periods, self._ties, first), lambda _: None)
+        graph = graph_in(self._result.space, points, self._periods, self._ties, first)
+        return adapt(graph, lambda _: None)
 
     def _rerank(self, points: Floats, found: Neighbours, start: int, stop: int) -> None:
         """In the metric of the nearest row of the run."""
         assert self._local is not None
         (graph, metrics), near = self._local, found.positions[start:stop]
+        points = points[: graph.points.shape[1]]  # without the coordinate that sets hosts apart
         offered = np.sort(
             np.hstack([near, *graph.neighbours[near[:, :_FIRST_NEIGHBOURS].T]]), axis=1
         )

@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints, with_columns
+from astrolink_cli.clustering.hierarchy.building import Hierarchy
 from astrolink_cli.clustering.hierarchy.matching import match_hierarchies
 from astrolink_cli.clustering.hierarchy.nesting import family_ends, nest
-from astrolink_cli.clustering.identification import Hierarchy
+from astrolink_cli.clustering.hosts.unsearched import hosts_in
 from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.features.draws import Uncertain
 from astrolink_cli.features.noise import picked_noise
 from astrolink_cli.features.selection import Selection
+from astrolink_cli.results.arrangement import aggregated_rows
 from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.journal import progress
-from astrolink_cli.runtime.threads import inverse, put
+from astrolink_cli.runtime.threads import put
 
 SAME_CLUSTER_F1 = 0.5
 
@@ -41,18 +43,17 @@ class _Base(NamedTuple):
 def resample(
     result: Record,
     data: Selection,
-    space: Space,
     uncertain: Uncertain,
     cluster: ClusterDraw,
     map_draws: MapDraws,
 ) -> Record:
     """Tallies are added as they come, so memory does not grow with their number."""
-    moves, settings = result.structure.moves, result.settings
-    order = result.ordering if moves is None else result.ordering[inverse(moves.source)]
+    settings, order = result.settings, aggregated_rows(result)
+    space = replace(result.space, hosts=hosts_in(result.structure))
     own = np.searchsorted(data.input_rows, order)
     weights = None if data.weights is None else data.weights[own]
     noise = picked_noise(data.noise, own)
-    measured = _Base(space.picked(own), uncertain.picked(own), weights, noise)
+    measured = _Base(space, uncertain.picked(own), weights, noise)
     labels, parents = result.labels[order], result.clusters["parent"]
     base = _Comparison(cluster, measured, labels, parents, settings.k_den, settings.seed)
     draws = result.settings.resample
@@ -107,7 +108,7 @@ class _Comparison:
             space = space.picked(usable)
         noise = None if noise is None else 2 * noise[usable]  # a draw holds its errors twice
         hierarchy, order = self.cluster(space, values, weights, noise)
-        clusters, moves = hierarchy.clusters, hierarchy.structure.moves
-        labels[usable[order if moves is None else order[moves.source]]] = hierarchy.labels
+        clusters = hierarchy.clusters
+        labels[usable[order]] = hierarchy.labels
         starts, ends = np.array([cluster[:2] for cluster in clusters]).T
         return labels, np.array(nest(clusters)[1]), family_ends(starts, ends)

@@ -30,6 +30,7 @@ class Graph(NamedTuple):
     periods: Floats | None
     ties: Array
     neighbours: Ints  # nearest first, from the point itself
+    is_curved: bool = False  # whether the last three coordinates lie on a sphere
 
 
 class _Scratch(NamedTuple):
@@ -133,7 +134,11 @@ def _whiten(
                 root[i, j] = math.sqrt(total) if i == j else total * inverse[j, j]
             entry, inverse[i, i] = entry + i + 1, 1 / root[i, i]
             log_volume += math.log(root[i, i])
-        entry, scale = 0, math.exp(log_volume / features)
+        spanned = features
+        if graph.is_curved:  # no neighbour lies off the sphere, so that direction has no volume
+            log_volume -= 0.5 * math.log(FLOOR)
+            spanned -= 1
+        entry, scale = 0, math.exp(log_volume / spanned)
         for i in range(features):
             for j in range(i):
                 total = 0.0

@@ -1,4 +1,4 @@
-"""What to tell someone whose run found no cluster."""
+"""What to tell someone about the clusters that a run did not list."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array
+from astrolink_cli.features.roles import sky_among
 from astrolink_cli.settings import Settings
 
 _FEATURES_SHOWN = 6
@@ -15,15 +16,17 @@ _VERDICTS = {
     "small": "significant, but under --min-size",
     "field": "significant, but it does not differ from the field around it",
 }
-_SKY_NAMES = {"ra", "ra_icrs", "raj2000", "_raj2000", "l", "glon"}
+_NEAR = 1.0  # sigma under the threshold, within which a miss is named beside the clusters
 
 
-def why_none(
+def about_misses(
     clusters: Array, misses: Sequence[dict[str, Any]], settings: Settings, threshold: float
 ) -> list[str]:
-    """Lines of text. There are none if a cluster was found."""
+    """Lines of text: the near misses, and what to try if there is no cluster."""
     if np.isfinite(clusters["significance"]).any():
-        return []
+        near = [miss for miss in misses if miss["significance"] > threshold - _NEAR]
+        lines = [f"  {describe_miss(miss)}" for miss in near if miss["reason"] == "weak"]
+        return ["Near misses:", *lines] if lines else []
     opening = "The nearest misses:" if misses else "No near miss is on record."
     lines = [f"  {describe_miss(miss)}" for miss in misses]
     tips = [f"  {tip}" for tip in _tips(misses, settings, threshold)]
@@ -47,8 +50,9 @@ def _tips(misses: Sequence[dict[str, Any]], settings: Settings, threshold: float
     if settings.k_den > 10:
         yield f"--k-den 10, for groups of fewer than {settings.k_den} rows"
     if not settings.sky:
-        is_named = _SKY_NAMES & {name.lower() for name in settings.features}
-        yield f"--sky LON,LAT{'' if is_named else ' with both as features'}, for a field on the sky"
+        pair = sky_among(list(settings.features))
+        flag = ",".join(pair) if pair else "LON,LAT with both as features"
+        yield f"--sky {flag}, for a field on the sky"
     elif not settings.fits_mixture or len(settings.features) < 3:
         yield "parallax and proper motions beside the sky, with --mixture"
     else:

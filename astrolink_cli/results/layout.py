@@ -7,7 +7,7 @@ import numpy as np
 from astrolink_cli.arrays import Array
 
 FORMAT = "astrolink"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Root attributes of the runs that have them.
 FIGURES = (
     "neighbour_recall",
@@ -16,6 +16,8 @@ FIGURES = (
     "worker_peak_memory",
     "learned_scale",
     "frames",
+    "roles",
+    "used_errors",
     "wild_rows",
 )
 
@@ -32,11 +34,20 @@ DESCRIPTIONS = {
     "points/label": "row in /clusters of the smallest cluster; 0: the root; -1: left out",
     "points/log_density": "scaled log-density, from 0 to 1; NaN: left out",
     "points/membership": "how surely it belongs to the cluster of its label; for label 0, to none",
-    "mixture/components": "one row a cluster that was fitted on the sky, significant or not",
-    "mixture/odds": "of each star's being in each component; positions are before the moves",
-    "mixture/frame": "the origin and unit of the components' motions",
-    "moves/source": "for each position, where it was before the components were gathered",
-    "moves/groups": "the groups, in the positions before the components were gathered",
+    "findings/table": "one row a finding of any judge, significant or not",
+    "findings/odds": "of each listed row in each finding; positions are before the moves",
+    "findings/judges": "one row a judge: where its findings begin, and how many tests it made",
+    "scaling/varies": "for each coordinate, whether it is used",
+    "scaling/origin": "for each coordinate, what is subtracted",
+    "scaling/width": "for each coordinate, what counts as a distance of 1",
+    "scaling/mixing": "the whitening matrix",
+    "scaling/wild": "for each coordinate, how many values are wild outliers",
+    "host_scaling/origin": "[coordinate, searched host]: what is subtracted",
+    "host_scaling/width": "[coordinate, searched host]: what counts as a distance of 1",
+    "host_scaling/period": "for each coordinate, its period once scaled, or 0",
+    "host_scaling/mixing": "[coordinate, coordinate, searched host]: the whitening matrices",
+    "moves/source": "for each position, where it was before listed clusters were gathered",
+    "moves/groups": "the groups, in the positions before listed clusters were gathered",
     "points/probability": "the share of draws in which the row stays in its cluster",
     "points/id": "the catalogue's id",
     "points/id_missing": "true where the catalogue's id is null",
@@ -44,6 +55,7 @@ DESCRIPTIONS = {
     "points/beyond": "in a tile: how far it lies in the margin, from 0 to 1",
     "points/type": "the snapshot's particle type",
 }
+OF_A_JUDGE = "parameters of the judge that this folder is named after"
 
 
 def checksum(values: Array, running: int = 0) -> int:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,16 @@ import h5py
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.clustering.structure import Method, Mixture, Moves, Structure
+from astrolink_cli.clustering.structure import Method, Moves, Structure
 from astrolink_cli.errors import InputError
 from astrolink_cli.feature_space import Feature
+from astrolink_cli.results import older
 from astrolink_cli.results.layout import FIGURES, FORMAT, FORMAT_VERSION, checksum
-from astrolink_cli.results.older import with_found_by, with_membership
 from astrolink_cli.results.record import Record, Rows
+from astrolink_cli.results.stored_findings import read_findings, read_space
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.settings import Settings
-from astrolink_cli.settings.config import from_yaml
+from astrolink_cli.settings.config import from_stored_yaml
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,7 @@ def read_result(path: Path) -> Record:
         )
         method = Method(*(facts[field.name] for field in dataclasses.fields(Method)))
         density, groups, fields = (_load(file[k]) for k in ("ordered_density", "groups", "fields"))
-        parts: Any = (_parts(file, "mixture", Mixture), _parts(file, "moves", Moves))
-        structure = Structure(method, density, groups, fields, uphill, hosts, *parts)
+        structure = Structure(method, density, groups, fields, uphill, hosts)
         ordering, values = _load(file["ordering"]), _load(file["ordered_features"])
         carried = {
             name: _carried(file["points"], name)
@@ -75,6 +76,13 @@ def read_result(path: Path) -> Record:
         kept = len(overview.warnings) - facts["cut_warnings"]
         figures = {key: facts[key] for key in FIGURES if key in facts}
         journal = Journal(overview.warnings[:kept], json.loads(facts["seconds"]), figures)
+        folder, settings = partial(_folder, file), overview.settings
+        is_current = facts["format_version"] == FORMAT_VERSION
+        _check_rows(rows, structure)
+        if is_current:
+            space = read_space(folder, rows.features)
+        else:
+            space = older.space_of(rows, structure, settings.scale, "wild_rows" in facts, path)
         result = Record(
             overview.settings,
             _load(file["points/label"]),
@@ -83,13 +91,16 @@ def read_result(path: Path) -> Record:
             overview.threshold,
             rows,
             structure,
+            space,
+            read_findings(folder) if is_current else {},
+            Moves(**moves) if (moves := folder("moves")) else None,
             journal,
             tuple(overview.warnings[kept:]),
             probability,
             tuple(overview.near_misses),
         )
-        _check_ranges(result)
-    return result if len(result.membership) else with_membership(result)
+        _check_clusters(result)
+        return result if is_current else older.completed(result, folder("mixture"))
 
 
 @contextmanager
@@ -130,9 +141,9 @@ def _overview(file: h5py.File, path: Path) -> Overview:
         if name not in file:
             raise ValueError(f"/{name} is missing")
     return Overview(
-        settings=from_yaml(facts["config"], str(path)),
+        settings=from_stored_yaml(facts["config"], str(path)),
         features=tuple(Feature(**entry) for entry in json.loads(facts["features"])),
-        clusters=with_found_by(_load(file["clusters"])),
+        clusters=older.with_all_columns(_load(file["clusters"])),
         threshold=facts["significance_threshold"],
         total_rows=len(file["points/label"]),
         warnings=json.loads(facts["warnings"]),
@@ -147,10 +158,8 @@ def _load(dataset: h5py.Dataset) -> Array:
     return values
 
 
-def _parts(file: h5py.File, folder: str, kind: Any) -> Any:
-    return (
-        kind._make(_load(file[folder][name]) for name in kind._fields) if folder in file else None
-    )
+def _folder(file: h5py.File, name: str) -> dict[str, Array]:
+    return {key: _load(dataset) for key, dataset in file.get(name, {}).items()}
 
 
 def _carried(points: h5py.Group, name: str) -> Array:
@@ -160,24 +169,35 @@ def _carried(points: h5py.Group, name: str) -> Array:
     return np.ma.masked_array(values, _load(points[null])) if null in points else values
 
 
-def _check_ranges(result: Record) -> None:
+def _check_rows(rows: Rows, structure: Structure) -> None:
     """Kernels do not check their indices, so no index from a file goes unchecked."""
-    rows, structure, count = result.rows, result.structure, len(result.ordering)
-    groups, uphill, moves = structure.groups, structure.uphill, structure.moves
+    count, uphill = len(rows.ordering), structure.uphill
     ordered = (structure.density, *rows.values, rows.weights, uphill)
-    tables = (result.clusters, structure.fields, structure.hosts)
-    sound = (
+    tables = (structure.fields, structure.hosts)
+    _require(
         all(array.shape == (count,) for array in ordered if array is not None)
         and len(rows.values) == len(rows.features)
-        and 0 <= result.ordering.min() <= result.ordering.max() < rows.total
-        and _ascend(count, *(groups[key] for key in ("start", "split", "end")))
+        and 0 <= rows.ordering.min() <= rows.ordering.max() < rows.total
+        and _ascend(count, *(structure.groups[key] for key in ("start", "split", "end")))
         and all(_ascend(count, t["start"], t["end"]) for t in tables if t is not None)
-        and -1 <= result.labels.min() <= result.labels.max() < len(result.clusters)
         and (uphill is None or uphill.max() < count)
-        and (moves is None or np.array_equal(np.sort(moves.source), np.arange(count)))
-        and (moves is None or _ascend(count, *(moves.groups[k] for k in ("start", "split", "end"))))
     )
-    if not sound:
+
+
+def _check_clusters(result: Record) -> None:
+    count, clusters = len(result.ordering), result.clusters
+    _require(_ascend(count, clusters["start"], clusters["end"]))
+    _require(-1 <= result.labels.min() <= result.labels.max() < len(clusters))
+    if moves := result.moves:
+        _require(np.array_equal(np.sort(moves.source), np.arange(count)))
+        _require(_ascend(count, *(moves.groups[key] for key in ("start", "split", "end"))))
+    for findings in result.findings.values():
+        places = (findings.table["start"], findings.table["end"], findings.odds["position"] + 1)
+        _require(all(((own >= 0) & (own <= count)).all() for own in places))
+
+
+def _require(is_sound: bool) -> None:
+    if not is_sound:
         raise ValueError("its arrays do not fit together")
 
 

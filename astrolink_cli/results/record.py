@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from astrolink_cli.arrays import Array, FeatureValues, Floats, Ints
-from astrolink_cli.clustering.hierarchy.near_misses import NearMiss
+from astrolink_cli.clustering.findings import Findings
+from astrolink_cli.clustering.hierarchy.building import Hierarchy
+from astrolink_cli.clustering.hierarchy.near_misses import NearMiss, near_misses
 from astrolink_cli.clustering.hierarchy.nesting import family_ends
 from astrolink_cli.clustering.hierarchy.table import cluster_table
-from astrolink_cli.clustering.identification import Hierarchy
-from astrolink_cli.clustering.structure import Structure
+from astrolink_cli.clustering.metric.space import Space
+from astrolink_cli.clustering.structure import Moves, Structure
 from astrolink_cli.errors import InputError, suggest
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.selection import Selection
@@ -46,9 +48,7 @@ class Rows:
             carried=selection.carried,
         )
 
-    def in_order(self, order: Ints | None) -> Self:
-        if order is None:
-            return self
+    def in_order(self, order: Ints) -> Self:
         weights = None if self.weights is None else take(self.weights, order)
         values = picked(self.values, order)
         return replace(self, ordering=take(self.ordering, order), values=values, weights=weights)
@@ -68,10 +68,13 @@ class Record:
     threshold: float
     rows: Rows
     structure: Structure
+    space: Space
+    findings: dict[str, Findings]  # by judge. Their positions are in the order of aggregation
+    moves: Moves | None  # `source` leads from the ordering to that order; `groups` are in it
     journal: Journal  # of the run up to the merges, which every later cut inherits
     cut_warnings: tuple[str, ...] = ()
     probability: Floats | None = None  # for each input row, after `resample`
-    near_misses: tuple[dict[str, Any], ...] = ()  # if there is no cluster
+    near_misses: tuple[dict[str, Any], ...] = ()
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.clusters) - 1:,} clusters in {len(self.labels):,} rows>"
@@ -100,19 +103,46 @@ class Record:
         return np.flatnonzero((self.labels >= rows.start) & (self.labels < rows.stop))
 
 
-def make_record(rows: Rows, hierarchy: Hierarchy, settings: Settings, journal: Journal) -> Record:
-    structure, judged = hierarchy.structure, hierarchy.judged
+def make_record(
+    rows: Rows,
+    space: Space,
+    structure: Structure,
+    hierarchy: Hierarchy,
+    findings: dict[str, Findings],
+    settings: Settings,
+    journal: Journal,
+    warnings: list[str],
+) -> Record:
+    """Rows come in the order of aggregation, and are rearranged here, once."""
     with journal.stage("hierarchy"):
-        misses = _described(hierarchy.near_misses, rows)
-        rows = rows.in_order(structure.moves and structure.moves.source)
+        misses = near_misses(hierarchy, structure.density, settings.min_size or 0)
+        described = _described(misses, rows)
+        labels = rows.by_input_row(hierarchy.labels, -1)
+        membership = rows.by_input_row(hierarchy.membership, np.nan)
+        moves = hierarchy.moves and Moves(hierarchy.moves.source, structure.groups)
+        if hierarchy.moves:
+            rows = rows.in_order(hierarchy.moves.source)
+            structure = structure.moved(hierarchy.moves)
         table = cluster_table(
             hierarchy.clusters, structure, rows.ordering, rows.features, rows.values, rows.weights
         )
-        labels = rows.by_input_row(hierarchy.labels, -1)
-        membership = rows.by_input_row(hierarchy.membership, np.nan)
-    Journal().warn(*judged.warnings)
-    found = labels, membership, table, judged.threshold
-    return Record(settings, *found, rows, structure, journal, judged.warnings, near_misses=misses)
+    Journal().warn(*warnings)
+    unused = {name: own for name, own in findings.items() if name not in hierarchy.findings}
+    return Record(
+        settings=settings,
+        labels=labels,
+        membership=membership,
+        clusters=table,
+        threshold=hierarchy.threshold,
+        rows=rows,
+        structure=structure,
+        space=space,
+        findings=hierarchy.findings | unused,  # last, since the clusters name the others by line
+        moves=moves,
+        journal=journal,
+        cut_warnings=tuple(warnings),
+        near_misses=described,
+    )
 
 
 def _described(misses: list[NearMiss], rows: Rows) -> tuple[dict[str, Any], ...]:

@@ -1,14 +1,16 @@
-"""The settings and the journal under which a result is cut again."""
+"""The settings and the journal under which a result is cut again, or why it cannot be."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from astrolink_cli.errors import SettingsError, listing
+from astrolink_cli.results.judging import judges_of
 from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.settings import Settings
+from astrolink_cli.settings.combinations import check_combinations
 from astrolink_cli.settings.declared import RECUT, parse_values
 
 
@@ -21,15 +23,35 @@ def for_recut(record: Record, given: Mapping[str, Any]) -> tuple[Settings, Journ
         )
     if changes.keys() & {"false_alarm", "false_share"}:  # an inherited threshold would beat them
         changes.setdefault("significance", None)
-    if changes.get("mixture") and record.structure.mixture is None:
-        raise SettingsError("this result holds no mixture. Run the catalogue again with --mixture.")
-    if changes.get("noise_model") == "paper" and record.settings.mixture:
-        changes.setdefault("mixture", None)
+    if changes.get("noise_model") == "paper":  # which takes no other judge
+        demanded = [own.name for own in judges_of(record.settings)]
+        changes = dict.fromkeys(filter(record.settings.demands, demanded)) | changes
+    settings = replace(record.settings, **changes, resample=0)
+    features = len(record.rows.features)
+    warnings = check_combinations(settings, "threads", features, set(changes))
+    for reason in _reasons_for_a_run(record, settings):
+        raise SettingsError(f"this cut needs a new run of the catalogue: {reason}")
     journal = copy.deepcopy(record.journal)
+    journal.warn(*warnings)
     if record.probability is not None:
-        changes |= {"errors": None, "resample": 0}
         journal.warn(
             "the probabilities are dropped: a result does not hold the draws that they need. "
             "Run the catalogue again with the new settings to have them."
         )
-    return replace(record.settings, **changes), journal
+    return settings, journal
+
+
+def _reasons_for_a_run(record: Record, settings: Settings) -> Iterator[str]:
+    if settings.tames_outliers != record.settings.tames_outliers and any(record.space.scaling.wild):
+        yield (
+            "it has wild outliers, which set the scale of the paper's model and are left out of "
+            "ours, so the two have other neighbours."
+        )
+    for judge in judges_of(settings):
+        earlier = record.findings.get(judge.name)
+        is_missing = earlier is None or (settings.demands(judge.name) and not earlier.tests)
+        if judge.reads_errors and is_missing and record.space.scaling.dimensions > 2:
+            yield (
+                f"the result holds no {judge.name}, which is fitted with the catalogue's errors. "
+                f"Run it again, or give --no-{judge.name}."
+            )

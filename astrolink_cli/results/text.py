@@ -2,19 +2,20 @@
 
 import json
 import math
+import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Ints
+from astrolink_cli.errors import listing
 from astrolink_cli.feature_space import Feature
-from astrolink_cli.results.advice import why_none
+from astrolink_cli.results.advice import about_misses
 from astrolink_cli.results.reader import Overview
 from astrolink_cli.settings import Settings
 
-_CENTRES_SHOWN = 4
-_MARKS = {b"knee": "core", b"mixture": "mixture"}
+_PIPED_WIDTH = 120  # of a table that goes to a log or a pipe
 
 
 def headline(clusters: Array, total_rows: int, threshold: float) -> str:
@@ -26,11 +27,13 @@ def headline(clusters: Array, total_rows: int, threshold: float) -> str:
 def summary(overview: Overview, path: Path) -> str:
     first = headline(overview.clusters, overview.total_rows, overview.threshold)
     parts = f"{first}: {printable(str(path))}", tree(overview.clusters, overview.features, most=12)
-    return "\n\n".join(filter(None, (*parts, _why_none(overview))))
+    return "\n\n".join(filter(None, (*parts, _about_misses(overview))))
 
 
-def _why_none(overview: Overview) -> str:
-    lines = why_none(overview.clusters, overview.near_misses, overview.settings, overview.threshold)
+def _about_misses(overview: Overview) -> str:
+    lines = about_misses(
+        overview.clusters, overview.near_misses, overview.settings, overview.threshold
+    )
     return "\n".join(map(printable, lines))
 
 
@@ -56,8 +59,7 @@ def _draw(clusters: Array, features: tuple[Feature, ...], rows: list[int]) -> st
     last_child = {clusters["parent"][row]: row for row in rows}
     indents = {-1: ""}
     extras = [name for name in ("recovered", "host") if name in (clusters.dtype.names or ())]
-    centres = [feature.name for feature in features[:_CENTRES_SHOWN]]
-    lines = [["cluster", "rows", "sigma", *extras, *centres, ""]]
+    lines = [["cluster", "rows", "sigma", "found by", *extras, *(own.name for own in features)]]
     for row in rows:
         cluster = clusters[row]
         parent, last = cluster["parent"], last_child[cluster["parent"]] == row
@@ -68,14 +70,25 @@ def _draw(clusters: Array, features: tuple[Feature, ...], rows: list[int]) -> st
                 indents[parent] + branch + cluster["id"].decode(),
                 f"{cluster['size']:,}",
                 f"{cluster['significance']:.1f}" if math.isfinite(cluster["significance"]) else "",
+                cluster["found_by"].decode(),
                 *(f"{cluster[k]:.0%}" if k == "recovered" else cluster[k].decode() for k in extras),
-                *(f"{value:.4g}" for value in cluster["centre"][:_CENTRES_SHOWN]),
-                _MARKS.get(cluster["found_by"], ""),
+                *(f"{value:.4g}" for value in cluster["centre"]),
             ]
         )
     hidden = len(clusters) - len(rows)
     footer = f"\n... and {hidden:,} more; `astrolink show --json` lists them all" if hidden else ""
-    return aligned(lines, left=1) + footer
+    if left_out := _beyond_terminal(lines, len(features)):
+        lines = [line[:-left_out] for line in lines]
+        footer += f"\nThere is no room for {listing(own.name for own in features[-left_out:])}."
+    return aligned(lines, left=1) + "\n".join(map(printable, footer.split("\n")))
+
+
+def _beyond_terminal(lines: list[list[str]], features: int) -> int:
+    """How many of the last columns do not fit. The first feature always stays."""
+    widths = [max(len(printable(cell)) for cell in column) for column in zip(*lines, strict=True)]
+    ends = np.cumsum(np.add(widths, 2)) - 2
+    room = shutil.get_terminal_size((_PIPED_WIDTH, 0)).columns
+    return min(int((ends > room).sum()), features - 1)
 
 
 def aligned(lines: list[list[str]], left: int) -> str:
@@ -112,7 +125,7 @@ def report(overview: Overview, most: int) -> str:
         "\n".join(f"warning: {printable(warning)}" for warning in overview.warnings),
         headline(overview.clusters, overview.total_rows, overview.threshold),
         tree(overview.clusters, overview.features, most),
-        _why_none(overview),
+        _about_misses(overview),
     ]
     return "\n\n".join(filter(None, parts))
 

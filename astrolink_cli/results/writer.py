@@ -15,8 +15,9 @@ import h5py
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.results.layout import DESCRIPTIONS, FORMAT, FORMAT_VERSION, checksum
+from astrolink_cli.results.layout import DESCRIPTIONS, FORMAT, FORMAT_VERSION, OF_A_JUDGE, checksum
 from astrolink_cli.results.record import Record
+from astrolink_cli.results.stored_findings import finding_datasets, space_datasets
 from astrolink_cli.runtime.journal import heartbeat
 from astrolink_cli.runtime.output import replacing, start_flushing
 from astrolink_cli.runtime.resources import peak_memory
@@ -69,9 +70,10 @@ def _arrays(result: Record) -> Iterator[tuple[str, Array]]:
     yield "ordered_density", structure.density
     yield "points/label", result.labels
     yield "points/membership", result.membership
-    for folder, parts in (("mixture", structure.mixture), ("moves", structure.moves)):
-        for name, values in parts._asdict().items() if parts else ():
-            yield f"{folder}/{name}", values
+    yield from finding_datasets(result.findings)
+    yield from space_datasets(result.space)
+    for name, values in result.moves._asdict().items() if result.moves else ():
+        yield f"moves/{name}", values
     yield "points/log_density", rows.by_input_row(structure.density, np.nan)
     optional = {
         "ordered_weights": rows.weights,
@@ -91,7 +93,7 @@ def _arrays(result: Record) -> Iterator[tuple[str, Array]]:
 
 
 def _label(dataset: h5py.Dataset, crc32: int) -> None:
-    dataset.attrs.update(description=DESCRIPTIONS[dataset.name[1:]], crc32=crc32)
+    dataset.attrs.update(description=DESCRIPTIONS.get(dataset.name[1:], OF_A_JUDGE), crc32=crc32)
 
 
 def _attributes(result: Record) -> dict[str, Any]:

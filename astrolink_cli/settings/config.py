@@ -1,6 +1,7 @@
 """YAML configs. Every value is read as text, so `no` stays a name and `1e-3` can be a number."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,8 @@ import yaml
 
 from astrolink_cli.errors import SettingsError
 from astrolink_cli.settings import Settings
-from astrolink_cli.settings.declared import parse_values
+from astrolink_cli.settings.combinations import Road, check_combinations
+from astrolink_cli.settings.declared import DECLARED, parse_values
 
 MOST_BYTES = 1 << 18
 MOST_ALIASES = 100
@@ -16,12 +18,16 @@ MOST_DEPTH = 3  # the mapping, a list, and an unquoted [Fe/H] in it
 _MOST_VALUES = 20_000
 
 
-def resolve(config: Path | None, flags: Mapping[str, Any]) -> Settings:
-    """Flag beats file beats default."""
+def resolve(config: Path | None, flags: Mapping[str, Any], road: Road = "threads") -> Settings:
+    """Flag beats file beats default. What cannot combine is refused at once."""
     from_file = (
         parse_values(parse_yaml(_read(config), str(config)), f"{config}: ") if config else {}
     )
-    return Settings(**from_file | parse_values(flags))
+    values = from_file | parse_values(flags)
+    settings = Settings(**values, given=frozenset(values))
+    if not settings.awaits_preset:
+        check_combinations(settings, road)
+    return settings
 
 
 def to_yaml(settings: Settings) -> str:
@@ -30,6 +36,11 @@ def to_yaml(settings: Settings) -> str:
 
 def from_yaml(text: str, origin: str) -> Settings:
     return Settings().updated(parse_yaml(text, origin), f"{origin}: ")
+
+
+def from_stored_yaml(text: str, origin: str) -> Settings:
+    """The settings of a result or a plan, which no later default or preset changes."""
+    return replace(from_yaml(text, origin), given=frozenset(DECLARED))
 
 
 def parse_yaml(text: str, origin: str) -> dict[str, Any]:

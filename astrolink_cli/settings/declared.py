@@ -32,6 +32,13 @@ def _setting(
 class Settings:
     """Checked settings. None stands for `auto` or `none`."""
 
+    preset: str | None = _setting(
+        None,
+        parse.OrAuto(parse.Choice("astrometry", "redshift", "snapshot")),
+        "KIND",
+        "Settings for a kind of catalogue: astrometry, redshift or snapshot. Any other setting "
+        "beats it. Auto: none if features are given, else found from the columns.",
+    )
     features: tuple[str, ...] = _setting(
         (),
         parse.names,
@@ -66,7 +73,7 @@ class Settings:
         None,
         parse.OrAuto(parse.pairs),
         "PAIRS",
-        "The inputs of derived columns, as distance=r_med_geo/1000. Auto: found by name.",
+        "Which column plays which role, as distance=r_med_geo/1000. Auto: found by name.",
         repeats=True,
     )
     scale: str = _setting(
@@ -133,7 +140,8 @@ class Settings:
         None,
         parse.OrAuto(parse.between(0, 1)),
         "SHARE",
-        "Beyond ten clusters, the share that may be false. Auto: twice false_alarm.",
+        "Beyond ten clusters, the share that may be false. Auto: twice false_alarm, but not "
+        "above 0.1 unless false_alarm is.",
         recut=True,
     )
     cores: bool | None = _setting(
@@ -141,6 +149,7 @@ class Settings:
         parse.OrAuto(parse.switch),
         "",
         "Find a cluster on the field's own peak. Auto: on, unless the noise model is paper.",
+        recut=True,
     )
     mixture: bool | None = _setting(
         None,
@@ -183,14 +192,17 @@ class Settings:
     )
     errors: tuple[str, ...] | None = _setting(
         None,
-        parse.or_none(parse.names),
+        parse.errors,
         "LIST",
-        "An error column for each feature, pairs such as pmra=e_pm, or auto.",
+        "An error column for each feature, pairs such as pmra=e_pm, auto, or none. If it is not "
+        "given, the mixture uses those that it finds by name.",
     )
     resample: int = _setting(
         0, parse.whole(0, 100_000), "N", "Draws from the errors, for membership probabilities."
     )
     seed: int = _setting(0, parse.whole(0, 2**32 - 1), "N", "Seeds every random choice.")
+    # The names of those that were given, which beat a preset even if they equal the default.
+    given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.k_link and self.k_link > self.k_den:
@@ -198,47 +210,44 @@ class Settings:
                 f"k_link ({self.k_link}) cannot exceed k_den ({self.k_den}). "
                 "Lower k_link, or leave it on auto."
             )
-        if self.neighbours == "approximate" and self.periodic:
-            raise SettingsError(
-                "the approximate search cannot wrap around a periodic box. "
-                "Use --neighbours exact, or drop periodic."
-            )
-        if self.group_by and self.fof:
-            raise SettingsError("group_by and fof both choose the hosts. Give one of them.")
-        if self.fof_features and not self.fof:
-            raise SettingsError("fof_features needs fof. Add a linking length, as --fof 0.2.")
-        if self.has_hosts and self.neighbours == "approximate":
-            raise SettingsError(
-                "the approximate search cannot keep to hosts. Use --neighbours exact."
-            )
-        if self.resample and not self.errors:
-            raise SettingsError("resample needs errors. Name their columns, or use --errors auto.")
-        if self.has_hosts and (self.scale == "learned" or self.metric == "local"):
-            raise SettingsError(
-                "hosts differ too much, and are often too small, to learn a scale or a local "
-                "metric from. Leave out one of the two, or run each large host alone with --where."
-            )
-        if self.metric == "local" and self.sky:
-            raise SettingsError(
-                "the local metric needs flat coordinates, and sky puts two on a sphere. "
-                "Use --scale learned, or Cartesian features such as helio.xyz."
-            )
-        if self.mixture and (obstacle := self._obstacle_to_mixture):
-            raise SettingsError(f"the mixture {obstacle}. Leave out --mixture.")
 
     @property
-    def _obstacle_to_mixture(self) -> str:
-        obstacles = {
-            "needs sky": not self.sky,
-            "is no part of the paper's noise model": self.noise_model == "paper",
-            "cannot keep to hosts": self.has_hosts,
-            "cannot wrap around a periodic box": self.periodic,
-        }
-        return next((reason for reason, holds in obstacles.items() if holds), "")
+    def awaits_preset(self) -> bool:
+        is_settled = bool(self.features) and self.given >= DECLARED.keys()
+        return bool(self.preset or not self.features) and not is_settled
+
+    def agrees_with(self, earlier: "Settings") -> bool:
+        """Whether these could have given that run. A preset may have set what is not given."""
+        names = self.given if self.awaits_preset else DECLARED.keys()
+        return all(getattr(self, name) == getattr(earlier, name) for name in names)
+
+    def uses(self, judge: str) -> bool:
+        """A judge is on with our noise model, unless a switch of its name turns it off."""
+        if judge == "mixture":
+            return self.fits_mixture
+        if self.noise_model == "paper" or judge == "paper":
+            return judge == self.noise_model
+        return getattr(self, judge, None) is not False
+
+    def demands(self, judge: str) -> bool:
+        return getattr(self, judge, None) is True
+
+    @property
+    def wants_mixture(self) -> bool:
+        return self.mixture is not False and self.noise_model != "paper"
 
     @property
     def fits_mixture(self) -> bool:
-        return self.mixture is not False and not self._obstacle_to_mixture
+        return self.wants_mixture and bool(self.sky) and not (self.has_hosts or self.periodic)
+
+    @property
+    def named_errors(self) -> tuple[str, ...] | None:
+        return None if self.errors == parse.NO_ERRORS else self.errors
+
+    @property
+    def reads_errors(self) -> bool:
+        """Whether the mixture takes each row's errors."""
+        return self.fits_mixture and self.errors != parse.NO_ERRORS
 
     @property
     def has_hosts(self) -> bool:
@@ -246,7 +255,7 @@ class Settings:
 
     @property
     def tames_outliers(self) -> bool:
-        return self.noise_model != "paper"
+        return self.noise_model != "paper" and not self.has_hosts
 
     @property
     def share_false(self) -> float:
@@ -267,14 +276,23 @@ class Settings:
 
     def updated(self, values: Mapping[str, Any], origin: str = "") -> "Settings":
         """These settings with others laid over them. `origin` prefixes any message."""
-        return dataclasses.replace(self, **parse_values(values, origin))
+        parsed = parse_values(values, origin)
+        return dataclasses.replace(self, **parsed, given=self.given | parsed.keys())
+
+    def with_defaults(self, values: Mapping[str, Any]) -> "Settings":
+        """These settings laid over a preset's. No preset changes them again."""
+        free = {name: value for name, value in values.items() if name not in self.given}
+        settled = dataclasses.replace(self, **free | {"preset": values["preset"]})
+        if "errors" in free and not (settled.fits_mixture or settled.resample):
+            settled = dataclasses.replace(settled, errors=None)
+        return dataclasses.replace(settled, given=frozenset(DECLARED))
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values that `updated` accepts."""
         return {name: _plain(name, getattr(self, name)) for name in DECLARED}
 
 
-DECLARED = {field.name: field for field in dataclasses.fields(Settings)}
+DECLARED = {field.name: field for field in dataclasses.fields(Settings) if field.metadata}
 ALIASES = {"adaptive": "scale", "S": "significance"}  # the paper's names
 RECUT = tuple(name for name, field in DECLARED.items() if field.metadata["recut"])
 

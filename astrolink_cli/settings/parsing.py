@@ -8,6 +8,7 @@ from typing import Any
 Parser = Callable[[Any], Any]
 
 MOST_FEATURES = 4096
+NO_ERRORS = ("none",)
 
 
 def text(value: Any) -> str:
@@ -33,6 +34,14 @@ def names(value: Any) -> tuple[str, ...]:
         elif piece.strip():
             items.append(piece)
     return tuple(item.strip() for item in items)
+
+
+def errors(value: Any) -> tuple[str, ...] | None:
+    """Null leaves the setting as if not given, and the word none turns errors off."""
+    if value is None or value == "":
+        return None
+    given = names(value)
+    return NO_ERRORS if [word.lower() for word in given] == ["none"] else given
 
 
 def pairs(value: Any) -> tuple[str, ...]:
@@ -136,6 +145,7 @@ def or_none(parser: Parser) -> Parser:
 class OrAuto:
     def __init__(self, parser: Parser) -> None:
         self._parser = parser
+        self.options = (*parser.options, "auto") if isinstance(parser, Choice) else ()
 
     def __call__(self, value: Any) -> Any:
         try:

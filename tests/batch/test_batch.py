@@ -174,7 +174,7 @@ def test_jobs_and_two_copies_at_once(files):
     [
         ("{", "damaged"),
         ("[]", "damaged"),
-        ('{"format": "astrolink-batch", "format_version": 2}', "Upgrade"),
+        ('{"format": "astrolink-batch", "format_version": 99}', "Upgrade"),
     ],
 )
 def test_a_bad_plan_is_refused(text, words):

@@ -161,3 +161,14 @@ def test_what_cannot_be_tiled(catalogue):
     flags = ["batch", "plan", catalogue, "-f", "x,y,z", "--dir", "work"]
     assert "host" in failure(*flags, "--tile-rows", 100, "--fof", 0.2, code=2)
     assert "--tile-rows" in failure(*flags, "--margin", 1, code=2)
+
+
+def test_edges_and_scale_do_not_depend_on_the_row_order(random, monkeypatch):
+    monkeypatch.setattr(cutting, "_SAMPLE_ROWS", 200)
+    monkeypatch.setattr(cutting, "_BLOCK_ROWS", 700)
+    points, surveys = random.normal(size=(3000, 3)), []
+    for rows in (points, points[::-1]):
+        path = save("box.fits", dict(zip("xyz", rows.T, strict=True)))
+        plan(path, "-f", "x,y,z", "--tile-rows", 500, "--overwrite")
+        surveys.append(Batch.open(Path("work")).survey)
+    assert surveys[0] == surveys[1]

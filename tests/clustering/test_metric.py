@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from astrolink_cli import AstroLinkError, find_clusters, load
+from astrolink_cli import find_clusters, load
 from astrolink_cli.clustering.aggregation.basins import Edges
 from astrolink_cli.clustering.aggregation.borders import count_borders
 from astrolink_cli.clustering.metric import learning
@@ -112,9 +112,28 @@ def test_adapting_finds_little_in_noise(random):
     assert sum(len(find_clusters(field, **LOCAL).clusters) > 1 for field in fields) <= 2
 
 
-@pytest.mark.parametrize(
-    "pair", [{"metric": "local", "sky": "col1,col2"}, {"scale": "learned", "fof": 0.2}]
-)
-def test_pairs_that_cannot_work_are_refused(random, pair):
-    with pytest.raises(AstroLinkError, match="local metric"):
-        find_clusters(random.random((100, 3)), **pair)
+def test_the_local_metric_on_a_small_sky_is_that_of_the_plane():
+    points, truth = halo_points(10_000, "xvm")
+    points[:, :2] /= 100 * points[:, :2].std(axis=0)
+    flat, curved = (
+        find_clusters(points + np.r_[45, 1, [0] * 6], metric="local", mixture=False, sky=sky)
+        for sky in (None, "col1,col2")
+    )
+    assert information(curved.labels, truth).nrami == pytest.approx(
+        information(flat.labels, truth).nrami, abs=0.02
+    )
+    assert np.corrcoef(flat.log_density, curved.log_density)[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("how", [{"scale": "learned"}, {"metric": "local"}])
+def test_each_host_adapts_as_it_would_alone(how):
+    first, second = (halo_points(3000, "xvm", seed=seed)[0] for seed in (0, 1))
+    both = find_clusters(np.vstack([first, 7 * second]), group_by=np.arange(6000) // 3000, **how)
+    alone = find_clusters(first, noise_model="paper", **how)
+    assert np.corrcoef(both.log_density[:3000], alone.log_density)[0, 1] > 0.995
+
+
+def test_the_local_metric_finds_little_on_an_empty_sky(random):
+    fields = [random.uniform([0, -60, 0], [90, 60, 1], (3000, 3)) for _ in range(20)]
+    how = {"metric": "local", "sky": "col1,col2", "mixture": False}
+    assert sum(len(find_clusters(field, **how).clusters) > 1 for field in fields) <= 2

@@ -4,8 +4,8 @@ from astropy.table import Table
 from scipy import stats
 
 from astrolink_cli import AstroLinkError, find_clusters, load
-from astrolink_cli.clustering.mixture.stars import Stars, project
-from astrolink_cli.clustering.mixture.student import Students, evaluate
+from astrolink_cli.clustering.judges.mixture.stars import Stars, project
+from astrolink_cli.clustering.judges.mixture.student import Students, evaluate
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_field import MockCluster, mock_field, sky_field
 from astrolink_cli.feature_space import Feature

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from astrolink_cli import find_clusters
-from astrolink_cli.clustering.significance.paper_model import BetaModel, fit
+from astrolink_cli.clustering.judges.paper.beta_model import BetaModel, fit
 from tests.fields import blobs
 
 pytestmark = pytest.mark.slow

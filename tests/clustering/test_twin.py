@@ -6,7 +6,7 @@ from scipy import stats
 
 from astrolink_cli import find_clusters
 from astrolink_cli.clustering.density.neighbourhood import automatic_k_link
-from astrolink_cli.clustering.significance import paper_model
+from astrolink_cli.clustering.judges.paper import beta_model
 from tests.clustering.twin import Twin
 
 
@@ -44,10 +44,10 @@ def test_same_ordering_groups_and_clusters(seed):
     groups, expected = result.structure.groups, np.array(twin.groups())
     for column, name in enumerate(("start", "split", "end", "larger_prominence", "prominence")):
         np.testing.assert_allclose(groups[name], expected[:, column], atol=1e-12)
-    if len(paper_model.usable(groups["prominence"])) < paper_model.FEWEST_GROUPS:
+    if len(beta_model.usable(groups["prominence"])) < beta_model.FEWEST_GROUPS:
         assert "fit failed" in result.warnings[-1]
         return
-    fit = paper_model.fit(groups["prominence"])
+    fit = beta_model.fit(groups["prominence"])
     clusters = twin.clusters(
         lambda p: stats.norm.ppf(stats.beta.cdf(p, fit.a, fit.b)) >= 0.8, h_style
     )

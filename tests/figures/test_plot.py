@@ -29,9 +29,13 @@ onload = () => {
   page.querySelectorAll("tbody tr")[2].click();
   seen.redrawn = pictures().map((picture, index) => picture !== before[index]);
   seen.chosen = one("[aria-selected=true]").sectionRowIndex;
-  one("#threshold").value = 1.5;
-  one("#threshold").dispatchEvent(new Event("input"));
-  Object.assign(seen, { command: one("#command").textContent, previewed: column(0) });
+  seen.cuts = {};
+  for (const threshold of [5, 3.5, 1.5]) {
+    one("#threshold").value = threshold;
+    one("#threshold").dispatchEvent(new Event("input"));
+    seen.cuts[threshold] = [0, 1, 2, 3].map(column);
+  }
+  seen.command = one("#command").textContent;
   document.querySelector("pre").textContent = JSON.stringify(seen);
 };
 </script>"""
@@ -112,7 +116,7 @@ def test_the_report_in_a_browser():
     points = halo_points(8000, "xv")[0]
     points[0] = np.nan
     path = save("<b>halo.fits", dict(zip([HOSTILE, *"yzuvw"], points.T, strict=True)))
-    astrolink("run", path, "-f", f"`{HOSTILE}`,y,z,u,v,w", "--no-cores", "-o", "my halo.h5")
+    astrolink("run", path, "-f", f"`{HOSTILE}`,y,z,u,v,w", "-o", "my halo.h5")
     astrolink("plot", "my halo.h5", "-o", "figure.png")
     astrolink("plot", "my halo.h5", "-o", "report.html")
     Path("visit.html").write_text(_VISIT)
@@ -122,9 +126,26 @@ def test_the_report_in_a_browser():
     assert all(text in seen["text"] for text in (HOSTILE, "<b>halo.fits", "k_den", "left out"))
     assert (seen["images"], seen["redrawn"], seen["chosen"]) == (0, [True] * 5, 2)
     assert seen["command"] == "astrolink extract 'my halo.h5' -S 1.5 -o recut.astrolink.h5"
-    deeper = result.extract(significance=1.5).clusters["id"].astype(str)
-    assert sorted(seen["previewed"]) == sorted(deeper)
-    assert len(deeper) > len(result.clusters)
+    assert_slider_equals_extract(seen, result)
+    assert len(seen["cuts"]["1.5"][0]) > len(result.clusters)
+
+
+def assert_slider_equals_extract(seen, result):
+    for threshold, columns in seen["cuts"].items():
+        clusters = result.extract(significance=threshold).clusters
+        expected = [
+            (own["id"].decode(), own["found_by"].decode(), f"{own['size']:,}") for own in clusters
+        ]
+        assert sorted(zip(*columns[:3], strict=True)) == sorted(expected)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Debian's chromium")
+@pytest.mark.slow
+def test_the_slider_equals_extract_on_a_real_field(real_data):
+    astrolink("run", real_data / "gaia" / "ngc2323.fits", "-o", "field.h5")
+    astrolink("plot", "field.h5", "-o", "report.html")
+    Path("visit.html").write_text(_VISIT)
+    assert_slider_equals_extract(in_chromium(Path("visit.html")), load("field.h5"))
 
 
 def test_a_page_for_each_cluster_has_the_catalogues_photometry():

@@ -10,7 +10,7 @@ from astrolink_cli.export import labelling
 from astrolink_cli.formats.catalogue import open_table
 from astrolink_cli.membership.reference import Reference
 from tests.conftest import ROOT, astrolink, save
-from tests.fields import clustered_box
+from tests.fields import blobs, clustered_box
 from tests.haloes import halo_points
 from tests.sky_fields import on_sky
 
@@ -95,3 +95,27 @@ def test_the_estimator_predicts(three_blobs):
     assert np.array_equal(model.predict(points + 0.01), model.labels_)
     assert model.predict(points[:1] + 1e4).tolist() == [-1]
     assert model.probabilities_.min() >= 0.5
+
+
+def test_a_box_tile_labels_by_the_surveys_scale(random):
+    points = random.random((3000, 3)) * [80, 10, 10]
+    centres = random.random((16, 3)) * [80, 10, 10]
+    points = np.vstack([points, blobs(centres, 80, random, width=0.4)[0]])
+    path = save("box.fits", dict(zip("xyz", points.T, strict=True)))
+    astrolink("batch", "plan", path, "-f", "x,y,z", "--tile-rows", 600, "--dir", "work")
+    astrolink("batch", "run", "work", "--task", 0)
+    tile = load(next(Path("work/results").iterdir()))
+    assert tile.space.scaling.width == pytest.approx(points.std(axis=0))
+    own = np.transpose(tile.rows.values)
+    shaken = tile.predict(own + random.normal(0, 0.003, own.shape))
+    assert np.mean(shaken == tile.labels[tile.ordering]) > 0.97
+
+
+def test_label_takes_the_distance_that_the_run_took(random):
+    field = mock_field(1500)
+    columns = {"ra": field["ra"], "dec": field["dec"], "distance": 1000 + 900 * field["cluster"]}
+    columns["distance"] = random.normal(columns["distance"], 5)
+    astrolink("run", save("run.fits", columns, {"distance": "pc"}), "-f", "helio.xyz")
+    result = load("run.astrolink.h5")
+    assert len(result.clusters) > 2
+    assert np.array_equal(result.predict(columns | {"parallax": field["parallax"]}), result.labels)

@@ -55,7 +55,7 @@ def edited(change):
         (Path.unlink, "no such file"),
         (lambda path: shutil.copy(SAMPLE, path), "not an astrolink result"),
         (lambda path: shutil.copy(SAMPLE.with_suffix(".hdf5"), path), "not an astrolink result"),
-        (edited(lambda file: file.attrs.modify("format_version", 2)), "Upgrade"),
+        (edited(lambda file: file.attrs.modify("format_version", 99)), "Upgrade"),
         (edited(lambda file: file.pop("groups")), "/groups is missing"),
         (edited(lambda file: file["clusters"].__setitem__(1, file["clusters"][2])), "checksum"),
     ],

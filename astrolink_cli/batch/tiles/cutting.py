@@ -15,16 +15,16 @@ import numpy as np
 from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.batch.tiles import store
 from astrolink_cli.batch.tiles.boxes import default_margin
-from astrolink_cli.batch.tiles.survey import DEFAULT_SKY_MARGIN, Survey, plain_scaling, tiling_kind
+from astrolink_cli.batch.tiles.survey import DEFAULT_SKY_MARGIN, Survey, tiling_kind
+from astrolink_cli.clustering.hosts.finding import row_hashes
 from astrolink_cli.clustering.metric.scaling import fit_scaling
 from astrolink_cli.clustering.metric.warnings import fit_warnings
-from astrolink_cli.clustering.mixture.stars import lots
 from astrolink_cli.errors import SettingsError
 from astrolink_cli.feature_space import sky_pair
 from astrolink_cli.features.limits import MOST_ROWS, check_rows
-from astrolink_cli.features.loading import motion_errors, select_with_noise
+from astrolink_cli.features.loading import motion_errors, review_reading, select_with_noise
 from astrolink_cli.features.request import Request, make_recipe
-from astrolink_cli.features.selection import Selection, review
+from astrolink_cli.features.selection import Selection
 from astrolink_cli.formats.table import Table
 from astrolink_cli.runtime.journal import Journal, log, progress
 from astrolink_cli.runtime.output import write_text, writing
@@ -49,7 +49,6 @@ def cut_tiles(
     table: Table, settings: Settings, folder: Path, tile_rows: int, margin: float | None
 ) -> tuple[Survey, list[Tile]]:
     """If it was killed, the same call goes on from the last rows that were saved."""
-    check_settings(settings)
     scratch, request = folder / ".unfinished", settings.pick(Request)
     task = [
         to_yaml(settings),
@@ -101,21 +100,6 @@ def cut_tiles(
     return survey, tiles
 
 
-def check_settings(settings: Settings) -> None:
-    reasons = {
-        "a host may be wider than any tile": settings.has_hosts,
-        "a tile does not hold the columns that resample draws from": settings.resample,
-    }
-    for reason in (reason for reason, holds in reasons.items() if holds):
-        raise SettingsError(
-            f"{reason}. Leave that setting out, or use astrolink run with --scheduler."
-        )
-    if settings.noise_model == "paper" and settings.significance is None:
-        log.warning(
-            "the paper's model sets each tile's threshold alone, so false_alarm does not hold."
-        )
-
-
 def _selections(
     table: Table, request: Request, stage: str, skipped: int = 0
 ) -> Iterator[tuple[int, Selection]]:
@@ -133,21 +117,28 @@ def _selections(
 
 
 def _survey(table: Table, settings: Settings, tile_rows: int, margin: float | None) -> Survey:
-    """The sample is the rows whose lot is under a share, which halves as the sample grows."""
-    request = settings.pick(Request)._replace(fits_mixture=False, id=None)
+    """The sample is the rows whose lot is under a share, which halves as the sample grows.
+
+    A row's lot is a hash of its values, so the sample is the same in any row order.
+    """
+    request = settings.pick(Request)._replace(reads_errors=False, id=None)
     parts, share, kept, total, gaps = list[Floats](), 1.0, 0, 0, Counter[str]()
     for first, block in _selections(table, request, "sampling"):
         count, total = block.values.shape[1], first + block.total_rows
-        own = lots(np.arange(kept, kept + count))
+        own = row_hashes(block.values) / 2.0**64
         parts.append(np.vstack([block.values[:, own < share], own[own < share]]))
         kept += count
         gaps.update(block.gaps)
-        while sum(part.shape[1] for part in parts) > 2 * _SAMPLE_ROWS:
+        while share * kept > 2 * _SAMPLE_ROWS:
             share /= 2
             parts = [part[:, part[-1] < share] for part in parts]
-    check_rows(table.origin, min(kept, MOST_ROWS), min(total, MOST_ROWS), settings.k_den)
-    sample, features, journal = np.hstack(parts)[:-1], block.features, Journal()
-    journal.warn(*table.warnings, *review(table.origin, features, sample, gaps, total))
+    if not kept:
+        check_rows(table.origin, kept, total, settings.k_den)
+    sample, features, journal = np.hstack(parts), block.features, Journal()
+    sample = sample[:-1, np.argsort(sample[-1])]  # so that no sum depends on the row order
+    review_reading(
+        table, features, sample, gaps, min(kept, MOST_ROWS), total, settings.k_den, journal
+    )
     most, scaling = max(tile_rows * sample.shape[1] / kept, 1), None
     if sky_pair(features):
         margin = margin or DEFAULT_SKY_MARGIN
@@ -155,9 +146,9 @@ def _survey(table: Table, settings: Settings, tile_rows: int, margin: float | No
         margin = margin or default_margin(features, sample, most)
         fitted = fit_scaling(features, sample, settings.scale, settings.tames_outliers)
         journal.warn(*fit_warnings(fitted))
-        scaling = plain_scaling(fitted)
+        scaling = fitted.as_lists()
     regions = tiling_kind(features).split(features, margin, sample, most).regions
-    return Survey(table.origin, features, margin, regions, scaling, kept)
+    return Survey(table.origin, features, margin, regions, scaling, kept, journal.figures)
 
 
 def _earlier_progress(scratch: Path, task: list[Any]) -> dict[str, Any] | None:

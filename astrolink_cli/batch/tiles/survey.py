@@ -1,9 +1,7 @@
 """What a plan holds of a tiled catalogue."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
-
-import numpy as np
 
 from astrolink_cli.batch.tiles.boxes import Boxes
 from astrolink_cli.clustering.metric.scaling import Scaling
@@ -23,6 +21,7 @@ class Survey:
     regions: list[Any]  # see `Cells` and `Boxes`
     scaling: dict[str, Any] | None  # for boxes, whose shapes must not set their scales
     rows: int = 0
+    figures: dict[str, Any] = field(default_factory=dict)  # of the reading, for each result
 
     @property
     def is_on_sky(self) -> bool:
@@ -36,10 +35,7 @@ class Survey:
         return tiling_kind(self.features)(self.features, self.margin, self.regions)
 
     def shared_scaling(self) -> Scaling | None:
-        if self.scaling is None:
-            return None
-        arrays: Any = {name: own and np.array(own) for name, own in self.scaling.items()}
-        return Scaling(self.features, **arrays)
+        return Scaling.from_lists(self.features, self.scaling) if self.scaling else None
 
     @classmethod
     def from_json(cls, facts: dict[str, Any]) -> Self:
@@ -52,8 +48,3 @@ def tiling_kind(features: tuple[Feature, ...]) -> Any:
     from astrolink_cli.batch.tiles.cells import Cells  # slow to import
 
     return Cells
-
-
-def plain_scaling(scaling: Scaling) -> dict[str, Any]:
-    arrays = {name: getattr(scaling, name) for name in ("varies", "origin", "width", "mixing")}
-    return {name: None if own is None else own.tolist() for name, own in arrays.items()}

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints, run_indices
-from astrolink_cli.clustering.hosts.partition import Hosts
 from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.kernels.lanes import aligned_empty
 from astrolink_cli.neighbours.fingerprints import fingerprints
@@ -41,12 +40,13 @@ class DistinctPoints:
 
 def place_rows(
     space: Space, values: Floats, weights: Floats | None, k_den: int, journal: Journal
-) -> tuple[DistinctPoints | None, Hosts | None]:
-    """The points to search, if there are any; and the hosts, those that are searched first."""
+) -> tuple[DistinctPoints | None, Space]:
+    """The points to search, if there are any; and the space, with the searched hosts first."""
     with journal.stage("tree"):
         if space.hosts is None:
-            return find_distinct(values, space.scaling.apply, space.scaling.periods, weights), None
+            return find_distinct(values, space.scaling.apply, space.scaling.periods, weights), space
         hosts, searched = space.hosts, space.hosts.sizes >= k_den
+        searched[space.host_scaling.width.shape[1] if space.host_scaling else 0 :] = False
         while space.host_scaling and searched.any():
             chosen = np.flatnonzero(searched[hosts.numbers])
             rows, host = hosts.rows[chosen], hosts.numbers[chosen]
@@ -58,9 +58,9 @@ def place_rows(
             if (enough == searched).all():
                 host = (np.cumsum(searched) - 1)[host]
                 distinct = replace(distinct, rows=rows[distinct.rows], host=host)
-                return distinct, hosts.with_first(searched)
+                return distinct, space.searched(searched)
             searched = enough  # the others are mostly copies, and would find neighbours elsewhere
-        return None, hosts.with_first(searched)
+        return None, space.searched(searched)
 
 
 def find_distinct(

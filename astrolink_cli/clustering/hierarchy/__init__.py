@@ -1,1 +1,1 @@
-"""Section 3.5.4: the significant groups, as nested clusters."""
+"""Section 3.5.4: the significant findings of every judge, as nested clusters."""

@@ -1,10 +1,9 @@
 """What knees add to the hierarchy: a core on a field's own peak, and clusters without fringes."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from astrolink_cli.arrays import Ints
+from astrolink_cli.clustering.findings import Findings, finding_table
 from astrolink_cli.clustering.hierarchy.nesting import Cluster
 from astrolink_cli.clustering.significance.knees import (
     core_bounds,
@@ -14,18 +13,25 @@ from astrolink_cli.clustering.significance.knees import (
 from astrolink_cli.clustering.structure import Structure
 
 
-def find_cores(structure: Structure, splits: Ints, threshold: float) -> Iterator[Cluster]:
+def find_cores(structure: Structure, splits: Ints) -> Findings:
     """A field's core lies in the stretch of its ordering before the first smaller cluster."""
     method, fields = structure.method, peaked_fields(structure)
     splits = np.append(np.sort(splits), len(structure.density))
     ends = np.minimum(splits[np.searchsorted(splits, fields["start"], "right")], fields["end"])
+    cores = []
     for (start, _, units), end in zip(fields.tolist(), ends.tolist(), strict=True):
         knee = find_knee(structure.density[start:end], method.k_den, units * method.span)
-        if not knee or (sigma := knee.significance) < threshold:
+        if not knee or (sigma := knee.significance) < 0:
             continue
         if bounds := core_bounds(knee, structure.density, start, end, structure.groups):
             height = float(structure.density[start:end].max()) - knee.level
-            yield Cluster(*bounds, height, sigma, knee.level, "knee")
+            cores.append((sigma, *bounds, height, knee.level))
+    sigma, first, last, heights, levels = np.reshape(cores, (-1, 5)).T
+    return Findings(
+        finding_table(
+            sigma, found_by=b"knee", start=first, end=last, prominence=heights, boundary=levels
+        )
+    )
 
 
 def without_fringes(

@@ -13,7 +13,8 @@ class Cluster(NamedTuple):
     prominence: float
     significance: float
     boundary: float  # the scaled log-density at which it meets its surroundings
-    found_by: str = "saddle"  # or "knee", "mixture" or "host"; nothing for the root
+    found_by: str  # as its finding says; "host" for a host, and nothing for the root
+    finding: int = -1  # its line in the list of findings
 
     @property
     def core(self) -> bool:

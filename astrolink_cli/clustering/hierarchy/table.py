@@ -20,7 +20,7 @@ def cluster_table(
 ) -> Array:
     """`values` and `weights` are in the ordering."""
     ids, parents = nest(clusters)
-    start, end, prominence, significance, boundary, found_by = map(
+    start, end, prominence, significance, boundary, found_by, finding = map(
         np.array, zip(*clusters, strict=True)
     )
     peak = np.array([c.start + np.argmax(structure.density[c.start : c.end]) for c in clusters])
@@ -46,7 +46,9 @@ def cluster_table(
         host = np.searchsorted(hosts["start"], start, "right") - 1
         host[0] = -1
         columns["host"] = np.append(hosts["name"], b"")[host]
-    return as_records(columns | {"found_by": found_by.astype("S7")})
+    return as_records(
+        columns | {"found_by": found_by.astype("S7"), "finding": finding.astype(np.int32)}
+    )
 
 
 def locate(

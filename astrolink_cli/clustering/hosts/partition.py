@@ -17,7 +17,7 @@ class Hosts:
     sizes: Ints
     names: Array  # as text
 
-    @property
+    @cached_property
     def starts(self) -> Ints:
         return np.cumsum(self.sizes) - self.sizes
 
@@ -35,8 +35,11 @@ class Hosts:
 
     def at_least(self, size: int) -> "Hosts":
         """Only the hosts of this size or more, and only their rows."""
-        sizes = self.sizes[self.sizes >= size]
-        return Hosts(self.rows[: sizes.sum()], sizes, self.names[: len(sizes)])
+        return self.first(int((self.sizes >= size).sum()))
+
+    def first(self, count: int) -> "Hosts":
+        sizes = self.sizes[:count]
+        return Hosts(self.rows[: sizes.sum()], sizes, self.names[:count])
 
     def picked(self, rows: Ints) -> "Hosts":
         """The same hosts, in a catalogue made of these rows. Some may be empty."""

@@ -28,3 +28,11 @@ def with_hosts(structure: Structure, order: Ints, hosts: Hosts | None) -> tuple[
         hosts=as_records({"start": hosts.starts, "end": hosts.starts + hosts.sizes, "name": names}),
     )
     return whole, np.append(order, hosts.rows[len(order) :])
+
+
+def hosts_in(structure: Structure) -> Hosts | None:
+    """The hosts, with positions in the ordering for rows."""
+    if (hosts := structure.hosts) is None:
+        return None
+    names = np.char.decode(hosts["name"], "utf-8")
+    return Hosts(np.arange(len(structure.density)), hosts["end"] - hosts["start"], names)

@@ -1,16 +1,20 @@
 """Scale each host on its own, and set the hosts apart, so that one search serves them all."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.hosts.partition import Hosts
+from astrolink_cli.clustering.metric.learning import learn_widths, least_hashes
 from astrolink_cli.clustering.metric.scaling import NORMAL_IQR, Scaling, widths_in_space
 from astrolink_cli.feature_space import box_lengths, embed, sky_pair
 
 _LEAST_VARIANCE = 1e-11
+_FEWEST_TO_LEARN = 100  # rows: five neighbourhoods. A smaller host keeps its standard deviations
 
 
 @dataclass(frozen=True)
@@ -21,13 +25,26 @@ class HostScaling:
     origin: Floats
     width: Floats
     period: Floats  # of each coordinate once scaled; 0 if it does not wrap
-    mixing: Floats | None  # [coordinate, coordinate, host]
+    mixing: Floats | None = None  # [coordinate, coordinate, host]
     stretch: float = 1.0  # of the period
 
     @property
     def periods(self) -> Floats | None:
         lengths = np.append(self.period[self.whole.varies], 0.0)
         return np.where(lengths > 0, lengths, np.inf) if lengths.any() else None
+
+    def of_hosts(self, chosen: Flags) -> "HostScaling":
+        own = np.flatnonzero(chosen)
+        mixing = None if self.mixing is None else self.mixing[..., own]
+        return replace(self, origin=self.origin[:, own], width=self.width[:, own], mixing=mixing)
+
+    def followed_by(self, others: Sequence["HostScaling"]) -> "HostScaling":
+        arrays: Any = {
+            name: np.concatenate([getattr(part, name) for part in (self, *others)], axis=-1)
+            for name in ("origin", "width", "mixing")
+            if getattr(self, name) is not None
+        }
+        return replace(self, **arrays)
 
     def apply(self, values: Floats, host: Ints) -> Floats:
         scaled = self.scaled(values, host)
@@ -79,6 +96,8 @@ def fit_hosts(
     width = widths_in_space(features, own.T).T
     width = np.where((boxes > 0)[:, None] & ~spans_box, own, width)
     width = np.where(width > 0, width, 1.0)
+    if mode == "learned":
+        width = width * _learned_factors(whole, offsets, width, hosts, spans_box)
     period = boxes
     if mode == "none":
         width = np.broadcast_to(whole.width[:, None], width.shape)
@@ -91,6 +110,23 @@ def fit_hosts(
     plain[-3:] &= not sky_pair(features)
     mixing = _whitening(offsets, deviation, plain, hosts) if mode == "whiten" else None
     return HostScaling(whole, origin, width, period, mixing, stretch)
+
+
+def _learned_factors(
+    whole: Scaling, offsets: Floats, width: Floats, hosts: Hosts, spans_box: Flags
+) -> Floats:
+    """Each host learns its own. Where it wraps around the box, the period fixes its width."""
+    factors = np.ones_like(width)
+    wraps = box_lengths(whole.features) > 0
+    has_sky = bool(sky_pair(whole.features))
+    for host in np.flatnonzero(hosts.sizes >= _FEWEST_TO_LEARN).tolist():
+        own = offsets[:, hosts.starts[host] : hosts.starts[host] + hosts.sizes[host]]
+        free = (np.ptp(own, axis=1) > 0) & ~(wraps & spans_box[host])
+        free[-3:] |= has_sky
+        if free.any():
+            sample = least_hashes(own[free] / width[free, host, None])
+            factors[free, host] = learn_widths(sample, np.full(len(sample), np.inf), has_sky)
+    return factors
 
 
 def _mean(points: Floats, hosts: Hosts) -> Floats:

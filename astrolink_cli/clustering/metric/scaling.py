@@ -28,7 +28,17 @@ class Scaling:
     origin: Floats
     width: Floats
     mixing: Floats | None = None  # for `whiten`: a matrix over the coordinates that vary
-    wild: tuple[int, ...] = ()  # for each coordinate, the rows that were too far out to count
+    wild: tuple[int, ...] = ()  # for each coordinate, the rows too far out to count in a scale
+
+    @classmethod
+    def from_lists(cls, features: tuple[Feature, ...], lists: dict[str, Any]) -> "Scaling":
+        arrays: Any = {name: own and np.array(own) for name, own in lists.items() if name != "wild"}
+        return cls(features, **arrays, wild=tuple(lists.get("wild", [0] * len(lists["width"]))))
+
+    def as_lists(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name) for name in ("varies", "origin", "width", "mixing")}
+        lists = {name: None if own is None else own.tolist() for name, own in arrays.items()}
+        return lists | {"wild": list(self.wild)}
 
     @property
     def constant(self) -> list[str]:
@@ -75,10 +85,11 @@ class Scaling:
 def fit_scaling(
     features: tuple[Feature, ...], values: Floats, mode: str, tame: bool = False
 ) -> Scaling:
-    def map_blocks(work: Callable[[Floats], Any]) -> list[Any]:
-        return each_chunk(lambda a, b: work(values[:, a:b]), values.shape[1], _BLOCK_ROWS)
+    return fit_blocks(features, partial(map_chunks, values), mode, tame)
 
-    return fit_blocks(features, map_blocks, mode, tame)
+
+def map_chunks(values: Floats, work: Callable[[Floats], Any]) -> list[Any]:
+    return each_chunk(lambda a, b: work(values[:, a:b]), values.shape[1], _BLOCK_ROWS)
 
 
 def fit_blocks(
@@ -94,8 +105,9 @@ def fit_blocks(
     varies = high > low
     plain = varies & (periods == 0)
     plain[-3:] &= not sky_pair(features)
-    if tame and mode in ("std", "whiten", "learned"):
-        covariance, wild = without_wild_rows(map_embedded, found, plain, mode == "whiten")
+    if mode in ("std", "whiten", "learned"):
+        tamed, wild = without_wild_rows(map_embedded, found, plain, mode == "whiten")
+        covariance = tamed if tame else covariance
     if not varies.any():
         raise InputError("every feature is constant, so all rows are one point. Choose others.")
     width = np.sqrt(np.diag(covariance))

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.hosts.partition import Hosts
 from astrolink_cli.clustering.metric.host_scaling import HostScaling, fit_hosts
-from astrolink_cli.clustering.metric.scaling import Scaling, fit_scaling
+from astrolink_cli.clustering.metric.moments import MapBlocks
+from astrolink_cli.clustering.metric.scaling import Scaling, fit_blocks
 from astrolink_cli.clustering.metric.warnings import fit_warnings
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.runtime.journal import Journal
@@ -32,40 +33,45 @@ class Space:
         """The same space, for a catalogue made of these rows."""
         return self if self.hosts is None else replace(self, hosts=self.hosts.picked(rows))
 
-
-def record_scaling(scaling: Scaling, mode: str, journal: Journal) -> None:
-    journal.warn(*fit_warnings(scaling))
-    if any(scaling.wild):
-        journal.figures["wild_rows"] = sum(scaling.wild)
-    if mode == "learned":
-        journal.figures["learned_scale"] = scaling.feature_widths
+    def searched(self, chosen: Flags) -> "Space":
+        """With these hosts ahead of the others, and only their scales."""
+        assert self.hosts is not None
+        own = self.host_scaling.of_hosts(chosen) if self.host_scaling and chosen.any() else None
+        return Space(self.scaling, self.hosts.with_first(chosen), own)
 
 
 def fit_space(
     features: tuple[Feature, ...],
-    values: Floats,
+    map_blocks: MapBlocks,
     hosts: Hosts | None,
     metric: Metric,
     journal: Journal,
+    scaling: Scaling | None = None,
 ) -> Space:
-    mode, k_den = metric.scale, metric.k_den
-    with journal.stage("scaling"):
-        scaling = fit_scaling(features, values, mode, metric.tames_outliers and hosts is None)
-        record_scaling(scaling, mode, journal)
-        if hosts is None:
-            return Space(scaling)
-        if not len((large := large_hosts(hosts, k_den, journal)).rows):
-            return Space(scaling, hosts)
-        own = fit_hosts(scaling, values.take(large.rows, axis=1), large, mode)
-        return Space(scaling, hosts, own)
-
-
-def large_hosts(hosts: Hosts, k_den: int, journal: Journal) -> Hosts:
-    large = hosts.at_least(k_den)
-    if not len(large.rows):
+    """Unless a `scaling` is given. The hosts' own scales are fitted where their rows are."""
+    if scaling is None:
+        with journal.stage("scaling"):
+            scaling = fit_blocks(features, map_blocks, metric.scale, metric.tames_outliers)
+        journal.warn(*fit_warnings(scaling))
+    if metric.tames_outliers and any(scaling.wild):
+        journal.figures["wild_rows"] = sum(scaling.wild)
+    if metric.scale == "learned" and hosts is None:
+        journal.figures["learned_scale"] = scaling.feature_widths
+    if hosts is not None and hosts.sizes.max(initial=0) < metric.k_den:
         journal.warn(
             f"no host is large enough to search: the largest has {hosts.sizes.max(initial=0):,}"
-            f" rows, and k_den is {k_den}. Raise --fof, or check that --group-by names a host "
-            "and not a row."
+            f" rows, and k_den is {metric.k_den}. Raise --fof, or check that --group-by names a "
+            "host and not a row."
         )
-    return large
+    return Space(scaling, hosts)
+
+
+def with_host_scaling(space: Space, values: Floats, mode: str, k_den: int) -> Space:
+    """Scale each host that is large enough to search, unless that is done."""
+    if space.hosts is None or space.host_scaling:
+        return space
+    large = space.hosts.at_least(k_den)
+    if not len(large.rows):
+        return space
+    own = fit_hosts(space.scaling, values.take(large.rows, axis=1), large, mode)
+    return replace(space, host_scaling=own)

@@ -9,16 +9,10 @@ from astrolink_cli.clustering.metric.scaling import Scaling
 from astrolink_cli.clustering.structure import Structure
 
 _SAMPLE_ROWS = 5000
+_ABSURD = 1000  # standard deviations: beyond even the nearest star of a Gaia field
 
 
 def fit_warnings(scaling: Scaling) -> Iterator[str]:
-    names = (feature.name for feature in scaling.features if not feature.sky)
-    for name, count in zip(names, scaling.wild, strict=False):
-        if count:
-            yield (
-                f"{name!r} has {count} wild outlier{'s' * (count > 1)}, left out of its scale. "
-                "To drop such rows use --where; for long tails, --scale robust."
-            )
     for name in scaling.constant:
         yield f"the feature {name!r} is constant, and is dropped. Remove it from --features."
 
@@ -26,6 +20,7 @@ def fit_warnings(scaling: Scaling) -> Iterator[str]:
 def scaling_warnings(
     scaling: Scaling,
     mode: str,
+    is_tamed: bool,
     structure: Structure,
     values: FeatureValues,
     weights: Floats | None,
@@ -36,7 +31,8 @@ def scaling_warnings(
     stride = 1 + len(structure.density) // _SAMPLE_ROWS
     radius = _kernel_radius(structure, stride, 1.0 if weights is None else weights[::stride].mean())
     flat = [index for index, feature in enumerate(scaling.features) if not feature.sky]
-    for index, width, varies in zip(flat, scaling.width, scaling.varies, strict=False):
+    columns = zip(flat, scaling.width, scaling.varies, scaling.wild, strict=False)
+    for index, width, varies, wild in columns:
         if not varies:
             continue
         feature, column = scaling.features[index], values[index]
@@ -51,15 +47,26 @@ def scaling_warnings(
                 f"neighbours lie within {radius * width:.3g}. Each value may become a false "
                 "cluster. Use values with more digits, raise --k-den, or leave the feature out."
             )
-        if mode in ("std", "whiten") and scaling.dimensions > 1 and not feature.period:
-            yield from _about_outlier(feature.name, column, sample, width)
+        if mode in ("std", "whiten", "learned") and not feature.period:
+            yield from _about_outliers(
+                feature.name, column, sample, width, wild * is_tamed, scaling.dimensions
+            )
 
 
-def _about_outlier(name: str, column: Floats, sample: Floats, deviation: float) -> Iterator[str]:
+def _about_outliers(
+    name: str, column: Floats, sample: Floats, deviation: float, wild: int, dimensions: int
+) -> Iterator[str]:
+    """A wild row that was left out of the scale does no harm, unless it is no measurement."""
     lower, median, upper = np.quantile(sample, [0.16, 0.5, 0.84])
     extreme = max(column.min(), column.max(), key=lambda value: abs(value - median))
     share = ((extreme - median) / deviation) ** 2 / len(column)
-    if share > 0.25 and deviation > upper - lower > 0:
+    if wild:
+        if abs(extreme - median) > _ABSURD * deviation:
+            yield (
+                f"{name!r} has {wild} wild outlier{'s' * (wild > 1)}, as far out as {extreme:.6g}. "
+                "If that means 'missing', say so with --missing; or drop the row with --where."
+            )
+    elif dimensions > 1 and share > 0.25 and deviation > upper - lower > 0:
         yield (
             f"one outlier, {name} = {extreme:.6g}, holds {min(share, 1):.0%} of that feature's "
             f"variance and shrinks it {2 * deviation / (upper - lower):.3g} times against the "

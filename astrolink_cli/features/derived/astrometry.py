@@ -17,20 +17,13 @@ from astrolink_cli.features.derived.names import DERIVED, FAMILIES, VECTORS
 from astrolink_cli.features.expression import Columns, Expression
 from astrolink_cli.features.expression_units import inherited_unit
 from astrolink_cli.features.operations import as_real
+from astrolink_cli.features.roles import ROLES, columns_for
 from astrolink_cli.formats.table import Column, Table
 from astrolink_cli.formats.units import conversion
 from astrolink_cli.formats.words import respell
 
-# Each quantity's unit, and its names at Gaia and VizieR. Case is ignored.
-_QUANTITIES = {
-    "ra": ("deg", "ra", "RA_ICRS", "RAdeg", "RAJ2000", "_RAJ2000"),
-    "dec": ("deg", "dec", "DE_ICRS", "DEdeg", "DEJ2000", "_DEJ2000", "DECJ2000"),
-    "parallax": ("mas", "parallax", "Plx"),
-    "distance": ("kpc", "distance"),
-    "pmra": ("mas/yr", "pmra", "pm_ra_cosdec"),
-    "pmdec": ("mas/yr", "pmdec", "pmDE", "pm_dec"),
-    "radial_velocity": ("km/s", "radial_velocity", "RV", "dr2_radial_velocity", "RVDR2"),
-}
+# For each role that a run used: the "column" or expression that played it, and its "unit".
+Roles = dict[str, dict[str, str]]
 
 
 class Astrometry:
@@ -41,18 +34,34 @@ class Astrometry:
         self._table, self._parse, self._given = table, parse, dict[str, str]()
         self.inputs: dict[str, Expression] = {}  # those that were needed, in their usual units
         self.used: set[str] = set()
+        self.roles: Roles = {}
+        self._earlier: Roles = {}
         for entry in entries:
             name, _, text = (part.strip() for part in entry.partition("="))
-            if name.lower() not in _QUANTITIES or not text:
+            if name.lower() not in ROLES or not text:
                 raise SettingsError(
                     f"astrometry: {entry!r} is not of the form distance=r_med_geo/1000. "
-                    f"{suggest(name, _QUANTITIES)}"
+                    f"{suggest(name, ROLES)}"
                 )
             self._given[name.lower()] = text
 
+    def follow(self, earlier: Roles) -> None:
+        """Choose as an earlier run did, and take a column with no unit to be in that run's."""
+        self._earlier = earlier
+
+    def named(self, role: str) -> str | None:
+        """What the user gave for it."""
+        return self._given.get(role)
+
+    def source(self, role: str) -> str | None:
+        """The column or expression that plays a role, if any does."""
+        earlier = self._table.find(self._earlier.get(role, {}).get("column", ""))
+        names = [earlier] if earlier else columns_for(self._table, role)
+        return self.named(role) or next((f"`{name}`" for name in names), None)
+
     def available(self) -> list[Column]:
         """The derived columns that this table allows."""
-        allowed = {name for name in _QUANTITIES if self._source(name)}
+        allowed = {name for name in ROLES if self.source(name)}
         allowed |= {"distance"} if "parallax" in allowed else set()
         return [
             Column(
@@ -104,14 +113,26 @@ class Astrometry:
     def _observed(self, columns: Columns, name: str) -> Floats:
         return self.inputs[name](columns)
 
-    def _source(self, quantity: str) -> str | None:
-        names = (self._table.find(name) for name in _QUANTITIES[quantity][1:])
-        return self._given.get(quantity) or next((f"`{name}`" for name in names if name), None)
+    def _takes_parallax(self) -> bool:
+        """Whether the distance is 1/parallax."""
+        if self.named("distance"):
+            return False
+        has_column, has_parallax = self.source("distance"), self.source("parallax")
+        takes = not has_column or bool(has_parallax and "distance" not in self._earlier)
+        if takes == ("distance" in self._earlier) and self._earlier.keys() & {
+            "distance",
+            "parallax",
+        }:
+            then, now = ("a column", "1/parallax") if takes else ("1/parallax", "a column")
+            self._table.warn(
+                f"the run's distance was {then}, which {self._table.origin} lacks, so it is "
+                f"{now} here. Add the run's column if the two differ."
+            )
+        return takes
 
     def _input(self, quantity: str, wanted: str) -> Expression:
         if quantity not in self.inputs:
-            by_parallax = quantity == "distance" and "distance" not in self._given
-            if by_parallax and (self._source("parallax") or not self._source("distance")):
+            if quantity == "distance" and self._takes_parallax():
                 parallax = self._converted("parallax", wanted)
                 found = replace(
                     parallax, text=f"1/{parallax.text}", step=lambda columns: 1 / parallax(columns)
@@ -124,8 +145,8 @@ class Astrometry:
         return self.inputs[quantity]
 
     def _converted(self, quantity: str, wanted: str) -> Expression:
-        table, (unit, *names) = self._table, _QUANTITIES[quantity]
-        if (text := self._source(quantity)) is None:
+        table, (unit, names) = self._table, ROLES[quantity]
+        if (text := self.source(quantity)) is None:
             raise InputError(
                 f"{table.origin}: {wanted} needs {quantity}, and there is no column "
                 f"{' or '.join(names[:2])}. "
@@ -145,6 +166,8 @@ class Astrometry:
             )
         item = self._parse(text)
         given = item.unit if item.column else inherited_unit(item, table, {}, unit)
+        given = given or self._earlier.get(quantity, {}).get("unit", "")
+        self.roles[quantity] = {"column": item.text, "unit": given or unit}
         if item.column and unit == "deg":
             table.angles[item.column] = quantity == "ra"
             factor: float | None = (

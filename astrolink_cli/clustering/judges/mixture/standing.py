@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats, Ints
-from astrolink_cli.clustering.mixture.candidates import share_gain
-from astrolink_cli.clustering.mixture.counts import SHARP
-from astrolink_cli.clustering.mixture.stars import (
+from astrolink_cli.clustering.judges.mixture.candidates import share_gain
+from astrolink_cli.clustering.judges.mixture.counts import SHARP
+from astrolink_cli.clustering.judges.mixture.stars import (
     Stars,
     lots,
     project,

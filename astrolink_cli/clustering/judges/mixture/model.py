@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats
-from astrolink_cli.clustering.mixture.crowding import Crowd
-from astrolink_cli.clustering.mixture.field import Field, FieldAtStars, evaluate_field
-from astrolink_cli.clustering.mixture.stars import Window, axes_at
-from astrolink_cli.clustering.mixture.student import Evaluation, Students, evaluate
+from astrolink_cli.clustering.judges.mixture.crowding import Crowd
+from astrolink_cli.clustering.judges.mixture.field import Field, FieldAtStars, evaluate_field
+from astrolink_cli.clustering.judges.mixture.stars import Window, axes_at
+from astrolink_cli.clustering.judges.mixture.student import Evaluation, Students, evaluate
 
 _EVEN = np.zeros(2)
 

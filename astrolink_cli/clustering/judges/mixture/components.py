@@ -1,21 +1,26 @@
 """Fit the candidates in turn, the strongest first, each without the earlier ones' stars."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints, as_records
-from astrolink_cli.clustering.mixture.candidates import peaks, screen
-from astrolink_cli.clustering.mixture.counts import SHARP, DominantCrowd, dominant_crowd
-from astrolink_cli.clustering.mixture.fitting import Fit, Guess, fit_cluster
-from astrolink_cli.clustering.mixture.model import Model, as_columns
-from astrolink_cli.clustering.mixture.standing import has_dip
-from astrolink_cli.clustering.mixture.stars import Stars, project, robust_spread
-from astrolink_cli.clustering.significance.calibrated_model import crowding_significance
-from astrolink_cli.clustering.structure import ODDS_TYPE, Mixture, Structure
-from astrolink_cli.errors import SettingsError
-from astrolink_cli.feature_space import MOST_MOTIONS, Feature
+from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table, odds_table
+from astrolink_cli.clustering.judge import FindCandidates
+from astrolink_cli.clustering.judges.mixture.candidates import peaks, screen
+from astrolink_cli.clustering.judges.mixture.counts import SHARP, DominantCrowd, dominant_crowd
+from astrolink_cli.clustering.judges.mixture.fitting import Fit, Guess, fit_cluster
+from astrolink_cli.clustering.judges.mixture.model import Model, as_columns
+from astrolink_cli.clustering.judges.mixture.standing import has_dip
+from astrolink_cli.clustering.judges.mixture.stars import Stars, project, robust_spread
+from astrolink_cli.clustering.metric.scaling import Scaling
+from astrolink_cli.clustering.significance.calibrated_model import (
+    crowding_significance,
+    mixture_tests,
+)
+from astrolink_cli.clustering.structure import Structure
+from astrolink_cli.feature_space import MOST_MOTIONS
 from astrolink_cli.runtime.journal import Journal, progress
 from astrolink_cli.runtime.threads import each_chunk
 
@@ -30,9 +35,6 @@ _CLUMP_SIGMA, _FEWEST_CLUMPS, _ROWS_A_CLUMP = 3.0, 15, 600  # as clumpy as a red
 _MOTION_STARS = 20_000
 _BLOCK_STARS = 1 << 14
 
-# From motions `[feature, row]` to their groups, and the rows in the order of those.
-FindGroups = Callable[[Floats], tuple[Structure, Ints]]
-
 
 class _Component(NamedTuple):
     fit: Fit
@@ -43,15 +45,8 @@ class _Component(NamedTuple):
     odds: Floats
 
 
-def can_fit(
-    features: tuple[Feature, ...], structure: Structure, is_asked_for: bool, journal: Journal
-) -> bool:
-    motions = len(features) - 2
-    reason = f"the mixture takes 1 to {MOST_MOTIONS} features beside the sky, not {motions}."
-    if is_asked_for and not 0 < motions <= MOST_MOTIONS:
-        raise SettingsError(f"{reason} Change --features, or leave out --mixture.")
-    if motions > MOST_MOTIONS:
-        journal.warn(f"{reason} So only the saddle test judges. Use fewer, or --no-mixture.")
+def can_fit(scaling: Scaling, structure: Structure, is_asked_for: bool, journal: Journal) -> bool:
+    motions = int(scaling.varies[:-3].sum())  # a constant feature is none
     clumps = int((structure.groups["calibrated"] > _CLUMP_SIGMA).sum())
     rows = len(structure.density)
     if motions and not is_asked_for and clumps >= max(_FEWEST_CLUMPS, rows / _ROWS_A_CLUMP):
@@ -63,7 +58,7 @@ def can_fit(
     return 0 < motions <= MOST_MOTIONS
 
 
-def fit_mixture(stars: Stars, structure: Structure, survey: FindGroups) -> Mixture:
+def fit_mixture(stars: Stars, structure: Structure, survey: FindCandidates) -> Findings:
     found = _Found(stars)
     seeds = (
         peaks(structure, _CANDIDATES + len(stars) // _ROWS_A_CANDIDATE) if len(stars.motion) else []
@@ -84,7 +79,7 @@ def fit_mixture(stars: Stars, structure: Structure, survey: FindGroups) -> Mixtu
     for rows, sigma in _moving_groups(stars, survey) if seeds else ():
         if found.claimed[rows].mean() < 0.25:
             found.consider(_spread_out(stars, rows), sigma, "saddle")
-    return _as_mixture(found.components, stars)
+    return _as_findings(found.components, stars)
 
 
 class _Found:
@@ -162,7 +157,7 @@ def _is_same(new: Model, component: _Component, stars: Stars) -> bool:
     return bool(((new.mean - known.mean) ** 2 / spread).mean() < 2)
 
 
-def _moving_groups(stars: Stars, survey: FindGroups) -> Iterator[tuple[Ints, float]]:
+def _moving_groups(stars: Stars, survey: FindCandidates) -> Iterator[tuple[Ints, float]]:
     """Groups in motion alone. One that fills its field does not crowd, but it has a saddle."""
     sample = stars.sample(_MOTION_STARS)
     structure, order = survey(stars.motion[:, sample])
@@ -185,24 +180,25 @@ def _spread_out(stars: Stars, rows: Ints) -> Guess:
     return Guess(centre, max(radius, 1e-8), odds, mean, width**2)
 
 
-def _as_mixture(components: list[_Component], stars: Stars) -> Mixture:
+def _as_findings(components: list[_Component], stars: Stars) -> Findings:
+    """A component that is another's halo adds to that one's odds, and has no rows of its own."""
+    frame = as_records({name: values[None] for name, values in stars.frame._asdict().items()})
+    found = NO_FINDINGS._replace(tests=mixture_tests(len(stars)), parameters={"frame": frame})
+    if not components:
+        return found
     lines = [
         {"significance": own.significance, "found_by": own.found_by.encode()}
         | {"crowding": own.fit.crowding, "warmth": own.fit.warmth, "owner": own.owner}
         | as_columns(own.fit.model)
         for own in components
     ]
-    table = np.empty(0, [("significance", float)])
-    if lines:
-        table = as_records({name: np.array([line[name] for line in lines]) for name in lines[0]})
-    odds = np.empty(sum(len(own.rows) for own in components), ODDS_TYPE)
-    if components:
-        odds["component"] = np.repeat(table["owner"], [len(own.rows) for own in components])
-        odds["position"] = np.concatenate([own.rows for own in components])
-        odds["odds"] = np.concatenate([own.odds for own in components])
-        pairs = odds["component"].astype(np.int64) << 32 | odds["position"]
-        _, first, pair = np.unique(pairs, return_index=True, return_inverse=True)
-        totals, odds = np.bincount(pair, odds["odds"]), odds[first]
-        odds["odds"] = totals
-    frame = as_records({name: values[None] for name, values in stars.frame._asdict().items()})
-    return Mixture(table, odds, frame)
+    table = as_records({name: np.array([line[name] for line in lines]) for name in lines[0]})
+    owners = np.repeat(table["owner"], [len(own.rows) for own in components])
+    pairs = owners.astype(np.int64) << 32 | np.concatenate([own.rows for own in components])
+    pairs, index = np.unique(pairs, return_inverse=True)
+    odds = np.bincount(index, np.concatenate([own.odds for own in components]))
+    return found._replace(
+        table=finding_table(table["significance"], found_by=table["found_by"]),
+        odds=odds_table(pairs >> 32, pairs & 0xFFFFFFFF, odds),
+        parameters={"frame": frame, "components": table},
+    )

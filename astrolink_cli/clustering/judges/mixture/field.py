@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats
-from astrolink_cli.clustering.mixture.stars import Window, robust_spread
-from astrolink_cli.clustering.mixture.student import Evaluation, Students, evaluate
+from astrolink_cli.clustering.judges.mixture.stars import Window, robust_spread
+from astrolink_cli.clustering.judges.mixture.student import Evaluation, Students, evaluate
 
 _FREEDOM = 6
 _FIRST_WIDTHS = np.array([0.45, 0.9, 1.8])  # of the populations, in the window's own width

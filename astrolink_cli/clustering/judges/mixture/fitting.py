@@ -6,21 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats
-from astrolink_cli.clustering.mixture.crowding import (
+from astrolink_cli.clustering.judges.mixture.crowding import (
     Crowd,
     best_slope,
     best_tilt,
     improved_crowd,
     log_likelihood,
 )
-from astrolink_cli.clustering.mixture.field import (
+from astrolink_cli.clustering.judges.mixture.field import (
     FieldAtStars,
     evaluate_field,
     first_field,
     improved_field,
 )
-from astrolink_cli.clustering.mixture.model import Model
-from astrolink_cli.clustering.mixture.stars import (
+from astrolink_cli.clustering.judges.mixture.model import Model
+from astrolink_cli.clustering.judges.mixture.stars import (
     Stars,
     Window,
     lots,
@@ -28,7 +28,7 @@ from astrolink_cli.clustering.mixture.stars import (
     thinned,
     unclaimed,
 )
-from astrolink_cli.clustering.mixture.student import Evaluation
+from astrolink_cli.clustering.judges.mixture.student import Evaluation
 
 _NEAR_STARS = 1000  # all of these are fitted, and ever fewer of those beyond
 _WINDOW_STARS = 4000

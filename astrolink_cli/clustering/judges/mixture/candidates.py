@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.mixture.fitting import Guess
-from astrolink_cli.clustering.mixture.stars import Stars, robust_spread, thinned, unclaimed
+from astrolink_cli.clustering.judges.mixture.fitting import Guess
+from astrolink_cli.clustering.judges.mixture.stars import Stars, robust_spread, thinned, unclaimed
 from astrolink_cli.clustering.structure import Structure
 
 _SCREEN_STARS, _WIDEST_SCREEN = 2000, 100_000

@@ -6,9 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.mixture.crowding import STEEPNESS
-from astrolink_cli.clustering.mixture.fitting import Guess
-from astrolink_cli.clustering.mixture.stars import Stars, Window, robust_spread, surface_density
+from astrolink_cli.clustering.judges.mixture.crowding import STEEPNESS
+from astrolink_cli.clustering.judges.mixture.fitting import Guess
+from astrolink_cli.clustering.judges.mixture.stars import (
+    Stars,
+    Window,
+    robust_spread,
+    surface_density,
+)
 
 _COUNTED_STARS = 3000
 _LEAST_CONTRAST, _LEAST_FIELD = 2.0, 0.05

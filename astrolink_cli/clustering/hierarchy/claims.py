@@ -1,0 +1,47 @@
+"""Which listed finding has the best claim to each row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Flags, Floats, Ints
+
+SMALLEST_CLUSTER = 3
+
+
+class Claims(NamedTuple):
+    """An entry for each row that has any odds, by ascending position."""
+
+    position: Ints
+    finding: Ints  # that of the highest odds, if those are over 1; else -1
+    odds: Floats  # in that one
+    total: Floats  # the sum of its odds in all
+
+    def between(self, start: int, end: int) -> slice:
+        return slice(*np.searchsorted(self.position, [start, end]))
+
+    def chance_by_position(self, rows: int) -> Floats:
+        """P(in any) = O / (1 + O), for total odds O."""
+        chance = np.zeros(rows, np.float32)
+        chance[self.position] = self.total / (1 + self.total)
+        return chance
+
+
+def best_claims(odds: Array, accepted: Flags, least: int = 0) -> Claims:
+    """Among the accepted findings. One that wins under `least` rows withdraws."""
+    while True:
+        claims = best_of(odds[accepted[odds["finding"]]])
+        sizes = np.bincount(claims.finding[claims.finding >= 0], minlength=len(accepted))
+        is_small = accepted & (sizes < max(least, SMALLEST_CLUSTER))
+        if not is_small.any():
+            return claims
+        accepted = accepted & ~is_small
+
+
+def best_of(odds: Array) -> Claims:
+    odds = odds[np.lexsort((odds["odds"], odds["position"]))]
+    position, first, count = np.unique(odds["position"], return_index=True, return_counts=True)
+    best = odds[first + count - 1]
+    total = np.add.reduceat(odds["odds"], first, dtype=float).astype(np.float32)
+    finding = np.where(best["odds"] > 1, best["finding"], -1)
+    return Claims(position, finding, best["odds"], total)

@@ -1,0 +1,48 @@
+"""What a judge is given, and what it must offer. It turns candidates into findings."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from astrolink_cli.arrays import Array, FeatureValues, Floats, Ints
+from astrolink_cli.clustering.findings import Findings
+from astrolink_cli.clustering.metric.space import Space
+from astrolink_cli.clustering.structure import Structure
+from astrolink_cli.runtime.journal import Journal
+
+# From `values[feature, row]` to their merge tree, and the rows in its order.
+FindCandidates = Callable[[Floats], tuple[Structure, Ints]]
+
+
+class Sample(NamedTuple):
+    """Rows to be judged or labelled."""
+
+    space: Space
+    values: FeatureValues
+    weights: Floats | None = None
+    noise: Floats | None = None  # [row, feature, feature], over the features not on the sky
+
+
+class Case(NamedTuple):
+    """The candidates, which are the nodes of a merge tree; and the rows, by position."""
+
+    candidates: Structure
+    sample: Sample
+    find_candidates: FindCandidates  # for a judge that wants a tree in other features
+    journal: Journal
+    is_demanded: bool = False  # whether the user named this judge, which may then not step aside
+
+
+# Given a candidate's rows, and each row's chance of being in a listed finding: is it only field?
+Objection = Callable[[Ints, Floats], bool]
+
+
+class Judge(NamedTuple):
+    name: str
+    find: Callable[[Case], Findings]
+    # An odds table for new rows, in these of its findings. Without it, they follow a neighbour.
+    odds_of: Callable[[Findings, Ints, Sample], Array] | None = None
+    # For a judge that models the field, and so can tell that a peak of density is a part of it.
+    objection: Callable[[Sample], Objection] | None = None
+    # Doubts about a cut at this threshold.
+    warnings: Callable[[Structure, Findings, float], list[str]] | None = None
+    reads_errors: bool = False  # a result does not hold those, so only a run can ask this judge

@@ -1,0 +1,1 @@
+"""The judges, a folder each. CONTRIBUTING.md says how to add one."""

@@ -1,0 +1,114 @@
+"""Settings for a kind of catalogue, worked out from its columns."""
+
+from typing import Any, NamedTuple
+
+from astrolink_cli.errors import InputError, SettingsError, listing
+from astrolink_cli.features.angles import DEGREE, radians_in
+from astrolink_cli.features.derived.astrometry import Astrometry
+from astrolink_cli.features.error_columns import error_column
+from astrolink_cli.features.expressions import astrometry_of
+from astrolink_cli.features.roles import IDS, ROLES
+from astrolink_cli.formats.snapshots.particles import COORDINATES
+from astrolink_cli.formats.table import Table
+
+# A group of galaxies is this many times longer along the line of sight than across it, since its
+# members' own motions add to their redshifts. Friends-of-friends catalogues take 5 to 15.
+SQUEEZE = 8
+
+
+class Wishes(NamedTuple):
+    """The settings that a preset depends on."""
+
+    preset: str | None
+    features: tuple[str, ...]
+    astrometry: tuple[str, ...] | None
+    resample: int
+
+
+class Preset(NamedTuple):
+    values: dict[str, Any]
+    lacks: str = ""  # the first role that no column plays
+
+
+def choose_preset(table: Table, wishes: Wishes) -> Preset:
+    roles = astrometry_of(table, wishes.astrometry or ())
+    presets = {name: make(table, roles, wishes) for name, make in _PRESETS.items()}
+    name = wishes.preset or _only_fit(table, presets)
+    values, lacks = presets[name]
+    if lacks:
+        raise InputError(f"{table.origin}: the preset {name} {lacks}")
+    if wishes.features and not set(values.get("sky", ())) <= set(wishes.features):
+        del values["sky"]
+    return Preset({"preset": name} | values)
+
+
+def _only_fit(table: Table, presets: dict[str, Preset]) -> str:
+    fits = [name for name, preset in presets.items() if not preset.lacks]
+    if "snapshot" in fits and not table.find(COORDINATES):  # x, y and z could be anything
+        fits.remove("snapshot")
+    if len(fits) == 1:
+        return fits[0]
+    reason = f"both {' and '.join(fits)} fit" if fits else "no preset fits"
+    raise SettingsError(
+        f"no features were given, and {reason} the columns of {table.origin}. Name them with "
+        "--features, or as 'features' in a config; or give --preset astrometry (ra, dec, pmra and "
+        "pmdec), redshift (ra, dec and a redshift or cz) or snapshot (particles' positions). "
+        f"The columns are: {listing(table.columns)}."
+    )
+
+
+def _lacking(roles: Astrometry, *needed: str) -> str:
+    for role in needed:
+        if not roles.source(role):
+            return (
+                f"needs {role}, and there is no column {' or '.join(ROLES[role].names[:2])}. "
+                f"Name it with --astrometry {role}=COLUMN."
+            )
+    return ""
+
+
+def _plain(text: str | None) -> str:
+    """Without the quotes that a plain name does not need."""
+    name = (text or "").strip("`")
+    return name if name.isidentifier() else text or ""
+
+
+def _astrometry(table: Table, roles: Astrometry, wishes: Wishes) -> Preset:
+    ra, dec, *motions = map(_plain, map(roles.source, ("ra", "dec", "parallax", "pmra", "pmdec")))
+    motions = [text for text in motions if text]
+    values: dict[str, Any] = {"features": (ra, dec, *motions), "sky": (ra, dec)}
+    if wishes.resample or any(error_column(table, text.strip("`")) for text in motions):
+        values["errors"] = ("auto",)
+    if name := next(filter(None, map(table.find, IDS)), None):
+        values["id"] = name
+    return Preset(values, _lacking(roles, "ra", "dec", "pmra", "pmdec"))
+
+
+def _redshift(table: Table, roles: Astrometry, wishes: Wishes) -> Preset:
+    """The depth ln(z) / SQUEEZE is an angle, so a group is as wide in it as on the sky."""
+    depth = next(filter(None, map(roles.named, ("redshift", "cz"))), None) or roles.source("cz")
+    lacks = _lacking(roles, "ra", "dec", *([] if depth else ["redshift"]))
+    depth = _plain(depth or roles.source("redshift"))
+    is_named = roles.named("redshift") or roles.named("cz")
+    if not (lacks or is_named) and depth.lower() == "z" and any(map(table.find, ("y", "i"))):
+        lacks = "cannot tell that z is a redshift. If it is, give --astrometry redshift=z."
+    if lacks:
+        return Preset({}, lacks)
+    ra, dec = _plain(roles.source("ra")), _plain(roles.source("dec"))
+    column = table.find(dec.strip("`"))
+    unit = table.columns[column].unit if column else ""
+    size = DEGREE if ":" in unit else radians_in(unit, dec, table.origin)
+    angle = f"degrees(log({depth}))" if size == DEGREE else f"log({depth})/{size:.9g}"
+    values = {"features": (ra, dec, f"{angle}/{SQUEEZE}"), "sky": (ra, dec)}
+    return Preset(values | {"scale": "none", "mixture": False})
+
+
+def _snapshot(table: Table, roles: Astrometry, wishes: Wishes) -> Preset:
+    names = (COORDINATES,) if table.find(COORDINATES) else ("x", "y", "z")
+    if not all(map(table.find, names)):
+        return Preset({}, f"needs {COORDINATES}, or x, y and z. Name the positions in --features.")
+    values: dict[str, Any] = {"features": names, "scale": "none"}
+    return Preset(values if table.box is None else values | {"periodic": "auto"})
+
+
+_PRESETS = {"astrometry": _astrometry, "redshift": _redshift, "snapshot": _snapshot}

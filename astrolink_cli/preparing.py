@@ -1,0 +1,38 @@
+"""Settle a run's settings against a table's columns, before any row is read."""
+
+from astrolink_cli.features.presets import Wishes, choose_preset
+from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.formats.table import Table
+from astrolink_cli.runtime.journal import Journal, log
+from astrolink_cli.settings import Settings
+from astrolink_cli.settings.combinations import Road, check_combinations
+
+
+def prepare(table: Table, settings: Settings, road: Road = "threads") -> tuple[Settings, Journal]:
+    """The settings with their preset written out, and a journal that holds any warnings."""
+    settings = with_preset(table, settings)
+    features = len(make_recipe(table, settings.pick(Request)).features)
+    journal = Journal()
+    journal.warn(*check_combinations(settings, road, features))
+    return settings, journal
+
+
+def with_preset(table: Table, settings: Settings) -> Settings:
+    if not settings.awaits_preset:
+        return settings
+    preset = choose_preset(table, settings.pick(Wishes))
+    settled = settings.with_defaults(preset.values)
+    chosen = {key: value for key, value in settled.as_dict().items() if key in preset.values}
+    log.info("preset %s: %s", chosen.pop("preset"), _as_flags(chosen))
+    return settled
+
+
+def _as_flags(values: dict[str, object]) -> str:
+    flags = []
+    for key, value in values.items():
+        if isinstance(value, bool):
+            flags.append(f"--{key}" if value else f"--no-{key}")
+        elif value is not None:
+            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+            flags.append(f"--{key} {text if text.isprintable() else repr(text)}")
+    return " ".join(flags)
