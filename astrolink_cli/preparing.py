@@ -29,7 +29,8 @@ def with_preset(table: Table, settings: Settings) -> Settings:
 
 def _as_flags(values: dict[str, object]) -> str:
     flags = []
-    for key, value in values.items():
+    for name, value in values.items():
+        key = name.replace("_", "-")
         if isinstance(value, bool):
             flags.append(f"--{key}" if value else f"--no-{key}")
         elif value is not None:

@@ -97,3 +97,20 @@ def found_and_false(result, truth):
     grouped = np.append(0, np.cumsum(truth[result.ordering] > 0))
     held = grouped[result.clusters["end"]] - grouped[result.clusters["start"]]
     return int(found.sum()), float(np.mean(held[1:] < 5))
+
+
+def found_and_precision(labels, parents, truth):
+    """The groups of ten rows or more that are found, and the share of the listed clusters that
+    are the best match of a group of two rows or more. Rows in no group have a truth of 0."""
+    matches = best_matches(labels, parents, truth)
+    is_found = (matches.f1 > 0.5) & (matches.group > 0) & (matches.size >= 2)
+    precision = len(set(matches.cluster[is_found])) / max(len(parents) - 1, 1)
+    return int((is_found & (matches.size >= 10)).sum()), precision
+
+
+def rolled_sheet(rows, features, random):
+    angle = random.uniform(0, 3 * np.pi, rows)
+    points = 0.003 * random.normal(size=(rows, features))
+    points[:, :2] += np.column_stack([np.cos(angle), np.sin(angle)]) * (1 + angle[:, None] / 5)
+    points[:, 2] += 4 * random.random(rows)
+    return points

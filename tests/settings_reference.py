@@ -31,7 +31,7 @@ its preset from the first file that can be read.
 | preset | needs columns for | stands for |
 |---|---|---|
 | `astrometry` | `ra`, `dec`, `pmra`, `pmdec` | those and any `parallax` as features, `sky`, and `errors` and `id` where there are such columns |
-| `redshift` | `ra`, `dec`, and `redshift` or `cz` | those, with `degrees(log(cz))/8` as the depth; `sky`, `scale: none` and `mixture: off` |
+| `redshift` | `ra`, `dec`, and `redshift` or `cz` | those, with `degrees(log(cz))/8` as the depth; `sky`, `scale: none`, `mixture: off` and `false_share: 0.1` |
 | `snapshot` | `Coordinates`; or, if it is asked for, `x`, `y` and `z` | those, `scale: none`, and `periodic: auto` if the header has a box |
 
 Columns are found [by their usual names](inputs.md#roles), or named with `--astrometry`.

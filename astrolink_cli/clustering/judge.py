@@ -20,6 +20,7 @@ class Sample(NamedTuple):
     values: FeatureValues
     weights: Floats | None = None
     noise: Floats | None = None  # [row, feature, feature], over the features not on the sky
+    host: Ints | None = None  # of new rows, if the run had hosts
 
 
 class Case(NamedTuple):

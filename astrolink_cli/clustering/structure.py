@@ -46,6 +46,8 @@ class Structure:
     density: Floats  # scaled to run from 0 to 1 (equation 2), for each row in the ordering
     groups: Array
     fields: Array
+    # Positions, before any move, of rows that may lie in groups too small for a node.
+    crowded: Ints | None  # None in a result of format 1
     uphill: Ints | None = None  # for `extend`: the position of each row's nearest denser link
     hosts: Array | None = None  # the start, end and name of each
 

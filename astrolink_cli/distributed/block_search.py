@@ -159,6 +159,7 @@ def _reduce(size: int, block: _Settled, told: Parcel) -> Columns:
         "log_density": log_density[:size],
         "inverse_dimension": densities.inverse_dimension[:size],
         "farthest": numbers[densities.farthest[:size]],
+        "is_crowded": densities.is_crowded[:size],
         "ties": distinct.ties[:size],
         "uphill": np.where(uphill < 0, -1, numbers[uphill])[:size],
         **{name: getattr(distinct, name) for name in ("counts", "weights", "rows", "host")},

@@ -100,7 +100,7 @@ def _redshift(table: Table, roles: Astrometry, wishes: Wishes) -> Preset:
     size = DEGREE if ":" in unit else radians_in(unit, dec, table.origin)
     angle = f"degrees(log({depth}))" if size == DEGREE else f"log({depth})/{size:.9g}"
     values = {"features": (ra, dec, f"{angle}/{SQUEEZE}"), "sky": (ra, dec)}
-    return Preset(values | {"scale": "none", "mixture": False})
+    return Preset(values | {"scale": "none", "mixture": False, "false_share": 0.1})
 
 
 def _snapshot(table: Table, roles: Astrometry, wishes: Wishes) -> Preset:

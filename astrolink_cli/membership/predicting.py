@@ -67,7 +67,7 @@ class Predictor:
             values = values[:, rows]
             found = self._by_density(values, host)
             if self._modelled:
-                self._by_models(values, None if noise is None else noise[rows], *found)
+                self._by_models(values, None if noise is None else noise[rows], host, *found)
             labels[rows], membership[rows] = found[:2]
         return labels, membership
 
@@ -102,11 +102,12 @@ class Predictor:
         self,
         values: Floats,
         noise: Floats | None,
+        host: Ints,
         labels: Ints,
         membership: Floats,
         is_known: Flags,
     ) -> None:
-        new, parts = Sample(self._result.space, values, noise=noise), []
+        new, parts = Sample(self._result.space, values, noise=noise, host=host), []
         for odds_of, findings, own_labels in self._modelled:
             found = odds_of(new)
             label = own_labels[np.searchsorted(findings, found["finding"])]

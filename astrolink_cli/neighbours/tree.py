@@ -1,5 +1,6 @@
 """A k-d tree whose leaves hold 32 points, feature by feature, so that a leaf is a few vectors."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ LEAF = WIDE
 LEAF_BITS = 5
 ALL_LANES = (1 << LEAF) - 1
 STACK_DEPTH = 256  # no split is worse than 1:7, so 2**31 points make fewer levels than this
+_BLOCK_LEAVES = 1024
 _SMALL_SUBTREE = 256  # leaves: too few to be worth another task
 
 
@@ -58,6 +60,17 @@ def pack_leaves(features: Floats) -> Floats:
     each_chunk(pack, full, 2048)
     leaves[full:] = features[:, -1:]
     leaves[full:, :, :rest] = features[:, full * LEAF :]
+    return leaves
+
+
+def pack_blocks(block: Callable[[int, int], Floats], count: int) -> Floats:
+    """As `pack_leaves`, for points that `block(start, stop)` makes a few at a time."""
+    leaves = aligned_empty((-(-count // LEAF), len(block(0, 1)), LEAF))
+
+    def pack(start: int, stop: int) -> None:
+        leaves[start:stop] = pack_leaves(block(start * LEAF, min(stop * LEAF, count)))
+
+    each_chunk(pack, len(leaves), _BLOCK_LEAVES)
     return leaves
 
 

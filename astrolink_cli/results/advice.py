@@ -47,8 +47,10 @@ def _tips(misses: Sequence[dict[str, Any]], settings: Settings, threshold: float
         m["significance"] for m in misses if threshold - 1.5 < m["significance"] < threshold
     ]:
         yield f"extract -S {math.floor(10 * weak[0]) / 10}, to list the best, which may be noise"
-    if settings.k_den > 10:
+    if settings.k_den > 10 and not settings.uses("counts"):
         yield f"--k-den 10, for groups of fewer than {settings.k_den} rows"
+    else:
+        yield f"--k-den {2 * settings.k_den}, for a broad and shallow cluster"
     if not settings.sky:
         pair = sky_among(list(settings.features))
         flag = ",".join(pair) if pair else "LON,LAT with both as features"

@@ -25,6 +25,7 @@ DESCRIPTIONS = {
     "clusters": "one row a cluster, the root first; its members are ordering[start:end]",
     "groups": "one row a merge: the larger group is start:split, the smaller split:end",
     "fields": "the stretches of the ordering that were searched: each host, or all of it",
+    "crowded": "positions, before the moves, of rows with a few very close neighbours",
     "hosts": "one row a host; its members are ordering[start:end]",
     "ordering": "input row numbers, from 0, in the order of aggregation",
     "ordered_density": "scaled log-density, in the ordering",

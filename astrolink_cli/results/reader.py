@@ -51,13 +51,19 @@ def read_result(path: Path) -> Record:
     with _opened(path) as file:
         overview = _overview(file, path)
         facts = overview.attributes
-        weights, uphill, hosts, probability = (
+        weights, uphill, hosts, probability, crowded = (
             _load(file[name]) if name in file else None
-            for name in ("ordered_weights", "ordered_uphill", "hosts", "points/probability")
+            for name in (
+                "ordered_weights",
+                "ordered_uphill",
+                "hosts",
+                "points/probability",
+                "crowded",
+            )
         )
         method = Method(*(facts[field.name] for field in dataclasses.fields(Method)))
         density, groups, fields = (_load(file[k]) for k in ("ordered_density", "groups", "fields"))
-        structure = Structure(method, density, groups, fields, uphill, hosts)
+        structure = Structure(method, density, groups, fields, crowded, uphill, hosts)
         ordering, values = _load(file["ordering"]), _load(file["ordered_features"])
         carried = {
             name: _carried(file["points"], name)
@@ -172,6 +178,7 @@ def _carried(points: h5py.Group, name: str) -> Array:
 def _check_rows(rows: Rows, structure: Structure) -> None:
     """Kernels do not check their indices, so no index from a file goes unchecked."""
     count, uphill = len(rows.ordering), structure.uphill
+    crowded = structure.crowded
     ordered = (structure.density, *rows.values, rows.weights, uphill)
     tables = (structure.fields, structure.hosts)
     _require(
@@ -180,6 +187,7 @@ def _check_rows(rows: Rows, structure: Structure) -> None:
         and 0 <= rows.ordering.min() <= rows.ordering.max() < rows.total
         and _ascend(count, *(structure.groups[key] for key in ("start", "split", "end")))
         and all(_ascend(count, t["start"], t["end"]) for t in tables if t is not None)
+        and (crowded is None or bool(((crowded >= 0) & (crowded < count)).all()))
         and (uphill is None or uphill.max() < count)
     )
 

@@ -47,6 +47,8 @@ def _reasons_for_a_run(record: Record, settings: Settings) -> Iterator[str]:
             "it has wild outliers, which set the scale of the paper's model and are left out of "
             "ours, so the two have other neighbours."
         )
+    if settings.uses("counts") and record.structure.crowded is None:
+        yield "the result is older than the counts judge. Run it again, or give --no-counts."
     for judge in judges_of(settings):
         earlier = record.findings.get(judge.name)
         is_missing = earlier is None or (settings.demands(judge.name) and not earlier.tests)

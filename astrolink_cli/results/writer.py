@@ -78,6 +78,7 @@ def _arrays(result: Record) -> Iterator[tuple[str, Array]]:
     optional = {
         "ordered_weights": rows.weights,
         "ordered_uphill": structure.uphill,
+        "crowded": structure.crowded,
         "hosts": structure.hosts,
         "points/probability": result.probability,
     }

@@ -37,6 +37,7 @@ OPTIONS: dict[str, Callable[[Run], object]] = {
     "--neighbours approximate": lambda run: run.settings.neighbours == "approximate",
     "--noise-model paper": lambda run: run.settings.noise_model == "paper",
     "--mixture": lambda run: run.settings.mixture,
+    "--counts": lambda run: run.settings.counts,
     "--significance": lambda run: run.settings.significance is not None,
     "--false-alarm": lambda run: run.settings.false_alarm != Settings.false_alarm,
     "--false-share": lambda run: run.settings.false_share,
@@ -104,6 +105,12 @@ RULES = [
         "--noise-model paper",
         MEANINGLESS,
         f"the mixture is no part of the paper's noise model. {_NO_MIXTURE}",
+    ),
+    Rule(
+        "--counts",
+        "--noise-model paper",
+        MEANINGLESS,
+        "counts are no part of the paper's noise model. Leave out --counts.",
     ),
     Rule("--mixture", "hosts", COSTLY, f"the mixture cannot keep to hosts. {_NO_MIXTURE}"),
     Rule(

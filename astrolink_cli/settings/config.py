@@ -40,7 +40,9 @@ def from_yaml(text: str, origin: str) -> Settings:
 
 def from_stored_yaml(text: str, origin: str) -> Settings:
     """The settings of a result or a plan, which no later default or preset changes."""
-    return replace(from_yaml(text, origin), given=frozenset(DECLARED))
+    settings = from_yaml(text, origin)
+    counts = settings.counts if "counts" in settings.given else False  # it had no such judge
+    return replace(settings, counts=counts, given=frozenset(DECLARED))
 
 
 def parse_yaml(text: str, origin: str) -> dict[str, Any]:

@@ -158,6 +158,14 @@ class Settings:
         "Judge candidates on the sky against their field. Auto: on with sky and another feature.",
         recut=True,
     )
+    counts: bool | None = _setting(
+        None,
+        parse.OrAuto(parse.switch),
+        "",
+        "Judge small groups by counts against their surroundings. Auto: on, unless the noise "
+        "model is paper.",
+        recut=True,
+    )
     extend: bool = _setting(False, parse.switch, "", "Join outskirts to their clusters.")
     min_size: int | None = _setting(
         None,
@@ -285,6 +293,8 @@ class Settings:
         settled = dataclasses.replace(self, **free | {"preset": values["preset"]})
         if "errors" in free and not (settled.fits_mixture or settled.resample):
             settled = dataclasses.replace(settled, errors=None)
+        if "false_share" in free and (settled.significance or settled.noise_model == "paper"):
+            settled = dataclasses.replace(settled, false_share=None)
         return dataclasses.replace(settled, given=frozenset(DECLARED))
 
     def as_dict(self) -> dict[str, Any]:

@@ -131,7 +131,7 @@ def write_table(groups, knees):
     chances = np.array([1e-2, 1e-3])
     core_scale = (np.quantile(knees, 1 - chances) / -np.log(chances)).max().round(4)
     rows = {"level": level.tolist(), "scale": scale.tolist(), "core_scale": float(core_scale)}
-    model.TABLE_PATH.write_text(json.dumps(rows).replace("], ", "],\n ") + "\n")
+    model.TABLE_PATH.write_text(json.dumps(model.table() | rows).replace("], ", "],\n ") + "\n")
     print(f"{len(groups):,} groups, {tail.mean():.1%} of them in the tail; {len(knees):,} knees")
 
 

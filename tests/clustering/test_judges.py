@@ -21,7 +21,9 @@ RULES = Rules(h_style=1, min_size=None, finds_cores=False, is_adaptive=False)
 
 def flat_structure(density):
     method = Method(20, 7, 2.0, 0.0, 10.0)
-    return Structure(method, density, np.empty(0, GROUP_TYPE), np.empty(0, FIELD_TYPE))
+    return Structure(
+        method, density, np.empty(0, GROUP_TYPE), np.empty(0, FIELD_TYPE), np.empty(0, int)
+    )
 
 
 def stretches(*bounds):
@@ -52,11 +54,11 @@ def test_a_stretch_competes_for_its_rows_on_equal_terms(odds, keeps):
 def test_a_stretch_gives_way_to_one_finding_and_is_the_parent_of_two():
     structure = flat_structure(np.full(300, 0.5))
     findings = {
-        "a": stretches((0, 100), (100, 200)),
-        "b": listed(np.r_[:90], np.r_[100:145], np.r_[150:195]),
+        "a": listed(np.r_[:80], np.r_[100:145], np.r_[150:190]),
+        "b": stretches((0, 90), (100, 195)),
     }
     hierarchy = build_hierarchy(structure, findings, 3, RULES)
-    expected = [np.r_[100:200], np.r_[100:145], np.r_[150:195], np.r_[:90]]
+    expected = [np.r_[100:195], np.r_[100:145], np.r_[150:190], np.r_[:80]]
     assert members_of(hierarchy) == [own.tolist() for own in expected]
 
 

@@ -106,7 +106,7 @@ def assert_identical(path, flags, *spread):
         ("fits", "-f x,y,z --fof 0.0001"),
         ("fits", "-f x,y,z --group-by floor((key-4611686018427387904)/50) --scale whiten"),
         ("fits", "-f x,y,z,u,v,w --fof 0.25 --periodic 70,50,60,0,0,0 --scale learned"),
-        ("fits", "-f x,y,z --errors 1,1,1"),
+        ("fits", "-f x,y,z --errors 1,1,1 -S 1.5"),
         ("csv", "-f x,y*2,z --errors 0.5,0.1*mass,0 --resample 7"),
     ],
 )

@@ -23,6 +23,7 @@ CHOICES = [
     {"neighbours": "approximate"},
     {"noise_model": "paper"},
     {"mixture": True},
+    {"counts": True},
     {"significance": 4},
     {"false_alarm": 0.1},
     {"false_share": 0.1},

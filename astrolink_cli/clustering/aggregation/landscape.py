@@ -17,6 +17,7 @@ class Profile:
     log_density: Floats
     inverse_dimension: Floats
     farthest: Ints
+    is_crowded: Ints
     counts: Ints | None
     weights: Floats | None
     ties: Array
@@ -36,6 +37,6 @@ def link_points(distinct: DistinctPoints, densities: Densities, journal: Journal
     with journal.stage("aggregation"):
         uphill, basin, saddles = find_basins(distinct, densities)
     profile = Profile(
-        *densities[:3], distinct.counts, distinct.weights, distinct.ties, uphill, distinct.rows
+        *densities[:4], distinct.counts, distinct.weights, distinct.ties, uphill, distinct.rows
     )
     return Landscape(profile, saddles, distinct.host, basin)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.clustering.density.crowding import crowding_limits
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.clustering.density.search_choice import Search
 from astrolink_cli.kernels import kernel
@@ -25,6 +26,7 @@ class Densities(NamedTuple):
     log_density: Floats  # unscaled
     inverse_dimension: Floats  # on average 1/m, near an m-dimensional surface
     farthest: Ints  # the last of the k_den neighbours
+    is_crowded: Ints  # 1 if a few neighbours lie far closer than the rest
     links: Ints  # [point, k_link - 1], nearest first
 
 
@@ -33,6 +35,7 @@ def unfilled(count: int, k_link: int) -> Densities:
         log_density=np.empty(count),
         inverse_dimension=np.empty(count, np.float32),
         farthest=np.empty(count, np.int32),
+        is_crowded=np.empty(count, np.uint8),
         links=np.empty((count, k_link - 1), np.int32),
     )
 
@@ -42,7 +45,8 @@ def density_of(
 ) -> Densities:
     """For points whose neighbours are known."""
     densities = unfilled(len(found.positions), min(k_link, found.positions.shape[1]))
-    _estimate(found, counts, weights, k_den, float(dimensions), 0, densities)
+    limits = crowding_limits(found.positions.shape[1], dimensions)
+    _estimate(found, counts, weights, k_den, float(dimensions), limits, 0, densities)
     return densities
 
 
@@ -51,12 +55,20 @@ def density_from(
 ) -> Densities:
     count = len(distinct)
     densities = unfilled(count, min(k_link, count))
+    limits = crowding_limits(min(k_den, count), dimensions)
     advance = progress("neighbours", count)
 
     def estimate(start: int, stop: int) -> None:
         found = find(start, stop)
         _estimate(
-            found, distinct.counts, distinct.weights, k_den, float(dimensions), start, densities
+            found,
+            distinct.counts,
+            distinct.weights,
+            k_den,
+            float(dimensions),
+            limits,
+            start,
+            densities,
         )
         advance(stop - start)
 
@@ -72,6 +84,7 @@ def _estimate(
     weights: Floats | None,
     k_den: int,
     dimensions: float,
+    limits: Floats,
     start: int,
     densities: Densities,
 ) -> None:
@@ -99,6 +112,10 @@ def _estimate(
         densities.log_density[point] = math.log(total / squared_radius) - log_volume
         growth = max(distances[row, k - 1], _TINY) / max(distances[row, k // 2], _TINY)
         densities.inverse_dimension[point] = 0.5 * math.log(growth) / expected_growth
+        is_crowded = 0
+        for slot in range(len(limits)):
+            is_crowded |= int(distances[row, slot] < limits[slot] * distances[row, k - 1])
+        densities.is_crowded[point] = is_crowded
         densities.farthest[point] = positions[row, k - 1]
         for slot in range(densities.links.shape[1]):
             densities.links[point, slot] = positions[row, slot + 1]

@@ -7,14 +7,11 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints, run_indices
 from astrolink_cli.clustering.metric.space import Space
-from astrolink_cli.kernels.lanes import aligned_empty
 from astrolink_cli.neighbours.fingerprints import fingerprints
-from astrolink_cli.neighbours.tree import LEAF, Tree, arrange, pack_leaves
+from astrolink_cli.neighbours.tree import LEAF, Tree, arrange, pack_blocks
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.runtime.spilling import spilled
-from astrolink_cli.runtime.threads import each_chunk, sort_in_place, take
-
-_BLOCK_LEAVES = 1024
+from astrolink_cli.runtime.threads import sort_in_place, take
 
 
 @dataclass(frozen=True)
@@ -71,12 +68,7 @@ def find_distinct(
 ) -> DistinctPoints:
     """Scale `values[feature, row]` block by block, and build the tree of the distinct points."""
     count = values.shape[1]
-    leaves = aligned_empty((-(-count // LEAF), len(scale(values[:, :1])), LEAF))
-
-    def pack(start: int, stop: int) -> None:
-        leaves[start:stop] = pack_leaves(scale(values[:, start * LEAF : stop * LEAF]))
-
-    each_chunk(pack, len(leaves), _BLOCK_LEAVES)
+    leaves = pack_blocks(lambda start, stop: scale(values[:, start:stop]), count)
     ranked = fingerprints(leaves, count)
     sort_in_place(ranked)
     if (ranked[1:] == ranked[:-1]).any():

@@ -8,11 +8,20 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.findings import Findings, one_list
 from astrolink_cli.clustering.hierarchy.arranging import arrange
-from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER, Claims, best_claims
+from astrolink_cli.clustering.hierarchy.claims import (
+    SMALLEST_CLUSTER,
+    Claims,
+    best_claims,
+    without_repeats,
+)
 from astrolink_cli.clustering.hierarchy.membership import by_density
 from astrolink_cli.clustering.hierarchy.nesting import Cluster
 from astrolink_cli.clustering.hierarchy.outskirts import ordered_labels
-from astrolink_cli.clustering.hierarchy.overlaps import rival_odds, without_covered
+from astrolink_cli.clustering.hierarchy.overlaps import (
+    repeats_of_stretches,
+    rival_odds,
+    without_covered,
+)
 from astrolink_cli.clustering.hierarchy.stretches import Rules, choose_stretches
 from astrolink_cli.clustering.judge import Objection
 from astrolink_cli.clustering.structure import Moves, Structure
@@ -44,6 +53,9 @@ def build_hierarchy(
     stretches, knees = choose_stretches(structure, table, threshold, rules)
     least = max(rules.min_size or 0, SMALLEST_CLUSTER)
     accepted = (table["significance"] >= threshold) & (table["end"] == 0)
+    judge = np.repeat(range(len(findings)), [len(own.table) for own in findings.values()])
+    accepted = without_repeats(odds, accepted, judge)
+    accepted[repeats_of_stretches(stretches, best_claims(odds, accepted, least))] = False
     while True:
         claims = best_claims(odds, accepted, least)
         kept, refused = without_covered(stretches, structure.density, claims, objections)

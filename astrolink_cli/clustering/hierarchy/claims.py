@@ -27,6 +27,20 @@ class Claims(NamedTuple):
         return chance
 
 
+def without_repeats(odds: Array, accepted: Flags, judge: Ints) -> Flags:
+    """The accepted findings, less those that lie mostly within those of an earlier judge."""
+    members = odds[accepted[odds["finding"]] & (odds["odds"] > 1)]
+    finding, position = members["finding"], members["position"]
+    if len(np.unique(judge[finding])) < 2:
+        return accepted
+    sizes = np.bincount(finding, minlength=len(accepted))
+    order = np.lexsort((finding, position))
+    finding, position = finding[order], position[order]
+    earliest = finding[np.searchsorted(position, position)]
+    yielded = np.bincount(finding, judge[earliest] != judge[finding], len(accepted))
+    return accepted & (2 * yielded <= sizes)
+
+
 def best_claims(odds: Array, accepted: Flags, least: int = 0) -> Claims:
     """Among the accepted findings. One that wins under `least` rows withdraws."""
     while True:

@@ -1,19 +1,37 @@
 """Settle where a stretch and a listed finding hold the same rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.hierarchy.claims import Claims
 from astrolink_cli.clustering.hierarchy.nesting import Cluster, nest, smallest_clusters
 from astrolink_cli.clustering.judge import Objection
 from astrolink_cli.clustering.structure import Structure
 
-_COVERED = 0.7  # of a stretch's upper half in density, by listed findings that then stand for it
-_FEWEST_OWN = 5  # rows, without which a stretch is nothing but the findings in it
+_SAME = 0.8  # of a stretch
+_PEAK_ROWS = 5  # the densest of a stretch: a listed finding that holds one of them holds its peak
+_LARGE = 100  # rows: from about here a saddle outlines a group better than a ball does
+_BETWEEN = 0.5  # of a parent's rows, at most, lie in none of the findings that it holds
 _LEAST_UPPER = 10  # rows of a stretch that count as its upper half
+
+
+def repeats_of_stretches(stretches: list[Cluster], claims: Claims) -> Ints:
+    """The listed findings that add nothing to a stretch of an earlier judge.
+
+    Such a one is most of that stretch. And where small stretches hold most of all the rows, there
+    is no field that could give them a fringe, so they stand as they are.
+    """
+    findings, sizes = np.unique(claims.finding[claims.finding >= 0], return_counts=True)
+    holder = holders(stretches, claims, findings)
+    starts, ends, lines = np.array([(*own[:2], own.finding) for own in stretches]).T
+    rows = ends - starts
+    is_small_leaf = (rows < _LARGE) & (lines >= 0) & (np.append(starts[1:], ends[0]) >= ends)
+    has_no_fringe = is_small_leaf & (rows[is_small_leaf].sum() > rows[0] / 2)
+    is_same = (sizes >= _SAME * rows[holder]) | has_no_fringe[holder]
+    return findings[is_same & (lines[holder] >= 0) & (lines[holder] < findings)]
 
 
 def without_covered(
@@ -21,47 +39,45 @@ def without_covered(
 ) -> tuple[list[Cluster], list[Cluster]]:
     """The stretches that stay, and those that a judge of the field refuses.
 
-    A stretch gives way to the listed finding that covers its peak, but stays as the parent of
-    several.
+    A stretch gives way to the listed finding that holds its peak. It stays if it is large and
+    that finding is not, or if it is little but the parent of several.
     """
     sizes = np.bincount(claims.finding + 1)[1:]
     chance = cache(lambda: claims.chance_by_position(len(density)))
-
-    def is_field(rows: Ints) -> bool:
-        return any(objects(rows, chance()) for objects in objections)
-
     kept, refused = list[Cluster](), list[Cluster]()
     for cluster in stretches:
         inside = claims.between(cluster.start, cluster.end)
-        owners = claims.finding[inside]
-        if cluster.significance == np.inf or not (objections or (owners >= 0).any()):
+        is_won = claims.finding[inside] >= 0
+        if cluster.significance == np.inf or not (objections or is_won.any()):
             kept.append(cluster)
             continue
-        is_free = np.ones(cluster.end - cluster.start, bool)
-        is_free[claims.position[inside][owners >= 0] - cluster.start] = False
-        is_upper = _upper_half(density[cluster.start : cluster.end], cluster.boundary)
-        own = cluster.start + np.flatnonzero(is_upper & is_free)
-        if len(own) > (1 - _COVERED) * is_upper.sum() and len(own) >= _FEWEST_OWN:
-            (refused if is_field(own) else kept).append(cluster)
-        elif _is_a_parent(owners, sizes, cluster.start + np.flatnonzero(is_free), is_field):
+        own = density[cluster.start : cluster.end]
+        is_free = np.ones(len(own), bool)
+        is_free[claims.position[inside][is_won] - cluster.start] = False
+        free = np.flatnonzero(is_free)
+        is_covered = not is_free[own >= _nth_highest(own, _PEAK_ROWS)].all()
+        findings, held = np.unique(claims.finding[inside][is_won], return_counts=True)
+        if is_covered and (len(own) < _LARGE or sizes[findings].max() >= _LARGE or not len(free)):
+            if (held > sizes[findings] / 2).sum() > 1 and len(free) <= _BETWEEN * len(own):
+                kept.append(cluster)
+        elif any(
+            objects(cluster.start + free[_upper_half(own[free], cluster.boundary)], chance())
+            for objects in objections
+        ):
+            refused += [] if is_covered else [cluster]
+        else:
             kept.append(cluster)
     return kept, refused
 
 
-def _upper_half(density: Floats, boundary: float) -> Floats:
+def _nth_highest(values: Floats, rank: int) -> float:
+    index = max(len(values) - rank, 0)
+    return float(np.partition(values, index)[index])
+
+
+def _upper_half(density: Floats, boundary: float) -> Flags:
     middle = (density.max() + max(density.min(), boundary)) / 2
-    rank = min(len(density), _LEAST_UPPER)
-    return density >= min(middle, np.partition(density, -rank)[-rank])
-
-
-def _is_a_parent(
-    owners: Ints, sizes: Ints, between: Ints, is_field: Callable[[Ints], bool]
-) -> bool:
-    """Whether it holds most of several findings, and more than the field between them."""
-    findings, held = np.unique(owners[owners >= 0], return_counts=True)
-    if (held > sizes[findings] / 2).sum() < 2:
-        return False
-    return len(between) < _FEWEST_OWN or not is_field(between)
+    return density >= min(middle, _nth_highest(density, _LEAST_UPPER))
 
 
 def holders(stretches: list[Cluster], claims: Claims, findings: Ints) -> Ints:

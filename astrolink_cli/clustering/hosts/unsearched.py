@@ -11,7 +11,9 @@ from astrolink_cli.clustering.structure import FIELD_TYPE, GROUP_TYPE, Method, S
 
 def nothing_searched(k_den: int, k_link: int, dimensions: float) -> tuple[Structure, Ints]:
     method = Method(k_den, k_link, dimensions, 0.0, 0.0)
-    empty = Structure(method, np.empty(0), np.empty(0, GROUP_TYPE), np.empty(0, FIELD_TYPE))
+    empty = Structure(
+        method, np.empty(0), np.empty(0, GROUP_TYPE), np.empty(0, FIELD_TYPE), np.empty(0, np.int32)
+    )
     return empty, np.empty(0, int)
 
 

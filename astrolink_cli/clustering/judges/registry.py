@@ -1,9 +1,13 @@
-"""Every judge. The settings say which of them take part in a run."""
+"""Every judge. The settings say which of them take part in a run.
 
-from astrolink_cli.clustering.judges import mixture, paper, saddle
+Where two find the same rows, the earlier one's finding stands.
+"""
+
+from astrolink_cli.clustering.judges import counts, mixture, paper, saddle
 
 JUDGES = [
+    mixture.JUDGE,
     saddle.JUDGE,
     paper.JUDGE,
-    mixture.JUDGE,
+    counts.JUDGE,
 ]

@@ -37,7 +37,8 @@ def measure_groups(
         fields = np.empty(len(tree.hosts), FIELD_TYPE)
         fields["start"], fields["end"] = tree.hosts, np.append(tree.hosts[1:], len(density))
         fields["peak_units"] = evidence.peak_units
-        structure = Structure(method, density, _table(tree, method, sigma), fields, uphill)
+        crowded = np.sort(tree.position[np.flatnonzero(profile.is_crowded)])
+        structure = Structure(method, density, _table(tree, method, sigma), fields, crowded, uphill)
     with journal.stage("ordering"):
         return structure, arrange_rows(tree, counts, profile.rows)
 

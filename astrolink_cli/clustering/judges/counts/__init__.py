@@ -1,0 +1,82 @@
+"""The judge for small groups: does a ball hold more rows than its shell leads one to expect?
+
+A group of a few rows makes no prominent peak, since every kernel reaches beyond it.
+`docs/groups.md` gives the method.
+"""
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints, as_records
+from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table, odds_table
+from astrolink_cli.clustering.judge import Case, Judge, Sample
+from astrolink_cli.clustering.judges.counts.outline import (
+    Balls,
+    distinct_balls,
+    member_odds,
+    outline,
+)
+from astrolink_cli.clustering.judges.counts.points import Points, coordinates_of
+from astrolink_cli.clustering.judges.counts.scan import Evidence, scan
+from astrolink_cli.clustering.judges.counts.seeds import choose_seeds
+from astrolink_cli.clustering.judges.counts.significance import (
+    LEAST_EVIDENCE,
+    is_beyond_doubt,
+    significance,
+    tests_in,
+)
+from astrolink_cli.clustering.significance.calibrated_model import MOST_DIMENSIONS
+from astrolink_cli.neighbours.search import search_from
+from astrolink_cli.neighbours.tree import build_tree
+
+_GATE_GROUPS, _GATE_TRIES = 4, 200
+# A group ends where the density falls to this many times its window's. In a smooth field, that is
+# where half the rows are members. Among other groups it is higher, as in a friends-of-friends
+# search; 45 to 80 do equally well in `make bench-quality ONLY=catalogues`.
+SMOOTH_EDGE, _CLUMPY_EDGE = 2.0, 60.0
+_NEAREST_BALLS = 3  # that are asked about a new row
+
+
+def _find(case: Case) -> Findings:
+    candidates = case.candidates
+    if not len(candidates.fields) or case.sample.space.scaling.dimensions > MOST_DIMENSIONS:
+        return NO_FINDINGS
+    points = Points(candidates, case.sample)
+    tests = tests_in(len(points))
+    seeds = choose_seeds(candidates, points)
+    evidence = scan(points, seeds)
+    is_clumpy = _is_clumpy(points, seeds, evidence, tests)
+    strong = np.flatnonzero(evidence.flat >= LEAST_EVIDENCE)
+    balls = outline(points, seeds[strong], _CLUMPY_EDGE if is_clumpy else SMOOTH_EDGE)
+    kept = distinct_balls(balls, len(points))
+    balls = Balls._make(column[kept] for column in balls)
+    sigma = significance(evidence, is_clumpy)[strong[kept]]
+    tests = max(tests, len(sigma)) if is_clumpy else tests  # each group was a test of its own
+    ball, slot = np.nonzero(balls.odds > 1)
+    rows, copies = points.rows_of(balls.members[ball, slot])
+    odds = odds_table(np.repeat(ball, copies), rows, np.repeat(balls.odds[ball, slot], copies))
+    shapes = as_records({"centre": balls.centre, "radius": balls.radius})
+    return Findings(finding_table(sigma, found_by=b"counts"), odds, tests, {"balls": shapes})
+
+
+def _is_clumpy(points: Points, seeds: Ints, evidence: Evidence, tests: int) -> bool:
+    """Whether several groups stand out beyond doubt. A smooth catalogue seldom has one."""
+    sure = np.flatnonzero(is_beyond_doubt(evidence, tests))
+    sure = sure[np.lexsort((seeds[sure], evidence.sloped[sure]))[:_GATE_TRIES]]
+    balls = outline(points, seeds[sure], SMOOTH_EDGE)
+    return len(distinct_balls(balls, len(points))) >= _GATE_GROUPS
+
+
+def _odds_of(findings: Findings, chosen: Ints, new: Sample) -> Array:
+    balls = findings.parameters["balls"][chosen]
+    tree = build_tree(balls["centre"].T.copy())
+    points: Floats = coordinates_of(new.space, np.array(new.values), new.host)
+    count = min(_NEAREST_BALLS, len(balls))
+    periods = (new.space.host_scaling or new.space.scaling).periods
+    found = search_from(tree, tree.source.astype(np.uint64), points, count, periods)
+    ball = tree.source[found.positions]
+    odds = member_odds(found.squared_distances, balls["radius"][ball])
+    row, slot = np.nonzero(odds > 1)
+    return odds_table(chosen[ball[row, slot]], row, odds[row, slot])
+
+
+JUDGE = Judge("counts", _find, _odds_of)
