@@ -77,18 +77,23 @@ def injection(sizes=(15, 25, 50, 100, 200, 400), contrasts=(3, 10, 30), runs=40)
     loudest = [np.max(run.groups_sigs[:, 1]) if run else 0 for run in theirs]
     threshold = float(np.quantile(loudest, 1 - rate))
     their_rate = np.mean([bool(run) and len(run.clusters) > 1 for run in theirs])
-    found = np.zeros((len(contrasts), len(sizes), 3))
+    found = np.zeros((len(contrasts), len(sizes), 4))
     for (i, contrast), (j, size) in itertools.product(enumerate(contrasts), enumerate(sizes)):
         for _ in range(runs):
             points, truth = inject(_field(random), size, contrast, random)
             run = peers.authors(points)
             by_default = peers.authors_labels(run, len(points))
-            answers = ours(points), peers.authors_at(run, threshold, len(points)), by_default
+            answers = (
+                ours(points),
+                ours(points, counts=False),
+                peers.authors_at(run, threshold, len(points)),
+                by_default,
+            )
             found[i, j] += [best_matches(*answer, truth).f1[1] > 0.5 for answer in answers]
     found /= runs
-    names = [NAMES[0], f"authors', S = {threshold:.1f}", "authors', default S"]
+    names = [NAMES[0], "--no-counts", f"authors', S = {threshold:.1f}", "authors', default S"]
     lines = [[f"contrast {c}", *found[i].mean(axis=0)] for i, c in enumerate(contrasts)]
-    lines.append(["false alarms", rate, rate, their_rate])
+    lines.append(["false alarms", rate, "", rate, their_rate])
     table("Share of injected clusters found, at F1 > 0.5", ["", *names], lines)
     _draw_completeness(sizes, contrasts, found, names)
 
@@ -99,7 +104,7 @@ def _draw_completeness(sizes, contrasts, found, names):
     figure = Figure((8, 2.8), layout="constrained")
     panels = figure.subplots(1, len(contrasts), sharey=True)
     for axes, contrast, shares in zip(panels, contrasts, found, strict=True):
-        for name, share, style in zip(names, shares.T, ("o-", "s--", "^:"), strict=True):
+        for name, share, style in zip(names, shares.T, ("o-", ".-", "s--", "^:"), strict=True):
             axes.plot(sizes, share, style, label=name)
         axes.set(xscale="log", xlabel="rows in the cluster", title=f"contrast {contrast}")
         axes.set_xticks(sizes, map(str, sizes))
@@ -218,5 +223,10 @@ def agreement():
 if __name__ == "__main__":
     FIGURES.mkdir(exist_ok=True)
     sky = [real_fields.sky_fields, real_fields.uneven_fields, real_fields.membership]
-    rich = [real_groups.catalogues, real_groups.rich_mocks, real_groups.metrics]
+    rich = [
+        real_groups.catalogues,
+        real_groups.rich_mocks,
+        real_groups.metrics,
+        real_groups.ablations,
+    ]
     main([*sky, *rich, agreement, labelled, gaia, haloes, probabilities, injection, noise])

@@ -1,17 +1,19 @@
 """Rich catalogues and adaptive metrics, for `quality`."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 from astropy.table import Table
 
 from astrolink_cli import find_clusters
+from astrolink_cli.clustering.significance.surroundings import Surroundings
 from astrolink_cli.evaluation.histories import HISTORIES
 from astrolink_cli.evaluation.scores import best_matches, information
 from astrolink_cli.feature_space import unit_vectors
 from tests.benchmarks import peers
 from tests.benchmarks.report import real_data, table
-from tests.fields import SMOOTH, found_and_false, rich_field
+from tests.fields import SMOOTH, found_and_false, found_and_precision, inject, rich_field
 from tests.haloes import halo_points
 
 SEED = 606
@@ -20,12 +22,10 @@ METRICS = {
     "learned": {"scale": "learned"},
     "learned, local": {"scale": "learned", "metric": "local"},
 }
-# Our settings, and the columns for HDBSCAN.
+# Our settings, the columns for HDBSCAN, and the column that names every group however small.
 CATALOGUES = {
-    "eco": ({"features": "ra,dec,degrees(log(cz))/8", "sky": "ra,dec", "scale": "none"}, None),
-    "abacus": ({"features": "x,y,z", "periodic": 32}, "x,y,z"),
-    "apogee_globulars": ({"features": "fe_h,mg_fe,al_fe,si_fe"}, "fe_h,mg_fe,al_fe,si_fe"),
-    "ljmu002": ({"features": "x,y,z,vx,vy,vz"}, "x,y,z,vx,vy,vz"),
+    "eco": ({"preset": "redshift"}, None, "fof_id"),
+    "abacus": ({"features": "x,y,z", "periodic": 32}, "x,y,z", "halo"),
 }
 
 
@@ -37,35 +37,49 @@ def _points(data, names):
     return points / points.std(axis=0)
 
 
-def _cell(labels, parents, truth):
-    found = int((best_matches(labels, parents, truth).f1[np.unique(truth) > 0] > 0.5).sum())
-    return found, round(information(labels, truth).nrami, 2)
-
-
 def catalogues():
-    tried = {
-        "default": {},
-        "k_den 10": {"k_den": 10},
-        "and false_share 0.2": {"k_den": 10, "false_share": 0.2},
-    }
+    tried = {"default": {}, "--no-counts": {"counts": False}, "--no-cores": {"cores": False}}
     tried |= {name: how for name, how in METRICS.items() if how}
     lines = []
-    for name, (settings, columns) in CATALOGUES.items():
+    for name, (settings, columns, every) in CATALOGUES.items():
         data = Table.read(real_data() / "labelled" / f"{name}.csv.gz", format="csv")
-        truth, cells = data["group"].data, []
-        for how in tried.values():
-            result = (
-                None
-                if "sky" in settings and "metric" in how
-                else find_clusters(data, **settings | how)
-            )
-            cells.append(result and _cell(result.labels, result.clusters["parent"], truth))
+        truth = data[every].data
+        results = (find_clusters(data, **settings | how) for how in tried.values())
+        cells = [found_and_precision(own.labels, own.clusters["parent"], truth) for own in results]
         grid = peers.hdbscan_grid(_points(data, columns), sizes=(5, 10, 20, 40))
-        cells.append(tuple(map(max, zip(*(_cell(*answer, truth) for answer in grid), strict=True))))
-        lines.append(
-            [name, int(truth.max()), *("{} ({:.2f})".format(*c) if c else "" for c in cells)]
-        )
-    table("Groups found (NRAMI)", ["", "groups", *tried, "HDBSCAN, tuned"], lines)
+        cells.append(max(found_and_precision(*answer, truth) for answer in grid))
+        lines.append([name, int(data["group"].max()), *("{}; {:.2f}".format(*c) for c in cells)])
+    table("Groups found; precision", ["", "groups", *tried, "HDBSCAN, tuned"], lines)
+
+
+def ablations(runs=40):
+    """What the knees and the roughness correction earn, now that counts judge too."""
+    random = np.random.default_rng([SEED, 1])
+    sheets = [SMOOTH["thin_sheet"](3000, features, random) for features in (2, 3, 6) * runs]
+    planted = [
+        inject(SMOOTH["gaussian"](5000, features, random), size, 30, random)
+        for size, features in itertools.product((25, 50, 100, 200, 400), (2, 3) * (runs // 4))
+    ]
+    field = Table.read(real_data() / "gaia" / "ngc188.fits")
+    members = np.array(Table.read(real_data() / "gaia" / "ngc188_members.csv")["member"])
+
+    def f1(result, truth):
+        return float(best_matches(result.labels, result.clusters["parent"], truth).f1[1])
+
+    def measured(**how):
+        return [
+            np.mean([len(find_clusters(points, **how).clusters) > 1 for points in sheets]),
+            np.mean([f1(find_clusters(points, **how), truth) > 0.5 for points, truth in planted]),
+            f1(find_clusters(field, features="parallax,pmra,pmdec", **how), members),
+        ]
+
+    lines = [["default", *measured()], ["no knees", *measured(cores=False)]]
+    for roughness in (0.14, 0.45):  # that of a bulk in 3 features, and of a stream
+        fixed = lambda self, counted, value=roughness: np.full(len(counted), value)  # noqa: E731
+        with mock.patch.object(Surroundings, "_roughness", fixed):
+            lines.append([f"roughness fixed at {roughness}", *measured()])
+    header = ["", "false alarms in thin sheets", "injected clusters found", "NGC 188, F1"]
+    table("Without each rule", header, lines)
 
 
 def rich_mocks(runs=5):
@@ -82,7 +96,7 @@ def rich_mocks(runs=5):
                 axis=0,
             ),
         ]
-        for k_den, share in ((20, "auto"), (10, "auto"), (10, 0.2))
+        for k_den, share in ((20, "auto"), (20, 0.2))
     )
     table("400 groups of 10 to 40 rows", ["k_den", "false_share", "found", "share false"], lines)
 
