@@ -15,21 +15,22 @@ _SAME = 0.8  # of a stretch
 _PEAK_ROWS = 5  # the densest of a stretch: a listed finding that holds one of them holds its peak
 _LARGE = 100  # rows: from about here a saddle outlines a group better than a ball does
 _BETWEEN = 0.5  # of a parent's rows, at most, lie in none of the findings that it holds
+_NO_FIELD = 2 / 3  # of all rows: the leaves of surveys and simulations hold about 0.4
 _LEAST_UPPER = 10  # rows of a stretch that count as its upper half
 
 
 def repeats_of_stretches(stretches: list[Cluster], claims: Claims) -> Ints:
     """The listed findings that add nothing to a stretch of an earlier judge.
 
-    Such a one is most of that stretch. And where small stretches hold most of all the rows, there
-    is no field that could give them a fringe, so they stand as they are.
+    Such a one is most of that stretch. And where the leaves hold most of all the rows, there is no
+    field that could give the small ones a fringe, so they stand as they are.
     """
     findings, sizes = np.unique(claims.finding[claims.finding >= 0], return_counts=True)
     holder = holders(stretches, claims, findings)
     starts, ends, lines = np.array([(*own[:2], own.finding) for own in stretches]).T
     rows = ends - starts
-    is_small_leaf = (rows < _LARGE) & (lines >= 0) & (np.append(starts[1:], ends[0]) >= ends)
-    has_no_fringe = is_small_leaf & (rows[is_small_leaf].sum() > rows[0] / 2)
+    is_leaf = (lines >= 0) & (np.append(starts[1:], ends[0]) >= ends)
+    has_no_fringe = is_leaf & (rows < _LARGE) & (rows[is_leaf].sum() > _NO_FIELD * rows[0])
     is_same = (sizes >= _SAME * rows[holder]) | has_no_fringe[holder]
     return findings[is_same & (lines[holder] >= 0) & (lines[holder] < findings)]
 
