@@ -6,15 +6,18 @@ from astrolink_cli.cli import options
 from astrolink_cli.evaluation.histories import HISTORIES
 from astrolink_cli.runtime.output import check_output
 
+_KINDS = ["halo", "field", "stream", "tails", "association", "pair"]
+
 
 @click.command(
     epilog=options.example(
         "astrolink mock -o halo.fits --rows 100000 --history young",
         "astrolink mock -o field.fits --kind field --rows 5000",
+        "astrolink mock -o stream.fits --kind stream --rows 60000",
     )
 )
 @options.output(options.TABLE_HELP)
-@click.option("--kind", type=click.Choice(["halo", "field"]), default="halo", show_default=True)
+@click.option("--kind", type=click.Choice(_KINDS), default="halo", show_default=True)
 @click.option("--rows", type=click.IntRange(min=1), default=100_000, show_default=True)
 @click.option("--history", type=click.Choice(list(HISTORIES)), default="mixed", show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
@@ -24,15 +27,18 @@ def mock(output: Path, kind: str, rows: int, history: str, seed: int, overwrite:
     """Write a mock stellar halo, labelled by satellite; or a Gaia field, labelled by cluster."""
     from astrolink_cli.evaluation.mock import UNITS, mock_halo
     from astrolink_cli.evaluation.sky_field import FIELD_UNITS, mock_field
+    from astrolink_cli.evaluation.sky_shapes import mock_shape
     from astrolink_cli.formats.registry import write_sheet, writer_for
     from astrolink_cli.formats.sheet import Sheet
 
     writer_for(output)
     check_output(output, overwrite)
-    if kind == "field":
-        field = Sheet(mock_field(rows, seed), FIELD_UNITS)
+    if kind != "halo":
+        columns = mock_field(rows, seed) if kind == "field" else mock_shape(kind, rows, seed)
+        field = Sheet(columns, FIELD_UNITS)
         write_sheet(field, output, overwrite)
-        options.say(f"{field.rows:,} stars of a sky field with two clusters: {output}")
+        held = "two clusters" if kind in ("field", "pair") else f"one cluster ({kind})"
+        options.say(f"{field.rows:,} stars of a sky field with {held}: {output}")
         return
     write_sheet(Sheet(mock_halo(rows, history, seed), UNITS), output, overwrite)
     options.say(f"{rows:,} stars of a {history} halo: {output}")

@@ -21,12 +21,25 @@ _BRIGHTEST, _FAINTEST = 10.0, 20.5
 Visibility = Callable[[Floats, Floats], Floats]
 
 
+class MockTrack(NamedTuple):
+    """A parabola through a cluster's centre. Lengths are in field radii."""
+
+    share: float  # of the cluster's stars
+    reach: float  # to either side
+    width: float
+    angle: float
+    bend: float  # how far its ends lie off a straight line
+
+
 class MockCluster(NamedTuple):
     stars: int
     offset: tuple[float, float]  # east and north, in field radii
     radius: float  # that holds half the stars, in field radii
     distance: float  # kpc
     velocity: tuple[float, float]  # km/s, against the field's mean
+    track: MockTrack | None = None
+    dispersion: float = 0.6  # km/s
+    expansion: float = 0.0  # km/s for each field radius
 
 
 def mock_field(rows: int, seed: int = 0) -> dict[str, Array]:
@@ -84,13 +97,25 @@ def _cluster(cluster: MockCluster, random: np.random.Generator) -> Floats:
     inside, angle = random.uniform(0, [[0.9], [2 * np.pi]], (2, cluster.stars))
     reach = cluster.radius * np.sqrt(inside / (1 - inside))
     offsets = np.array(cluster.offset)[:, None] + reach * np.array([np.cos(angle), np.sin(angle)])
-    velocity = random.normal(np.array(cluster.velocity)[:, None], 0.6, (2, cluster.stars))
+    if cluster.track:
+        on_track = _along(cluster.track, round(cluster.track.share * cluster.stars), random)
+        offsets[:, : on_track.shape[1]] = np.array(cluster.offset)[:, None] + on_track
+    mean = np.array(cluster.velocity)[:, None]
+    velocity = random.normal(mean, cluster.dispersion, (2, cluster.stars))
+    velocity += cluster.expansion * (offsets - np.array(cluster.offset)[:, None])
     magnitude = _magnitudes(cluster.stars, 0.15, random)
     absolute = magnitude - 5 * np.log10(100 * cluster.distance)
     colour = 0.3 + 0.22 * np.logaddexp(0, absolute - 1.5)
     distance = np.full(cluster.stars, cluster.distance)
     stars = np.array([*offsets, distance, *velocity, magnitude, colour])
     return stars[:, np.hypot(*offsets) < 1]
+
+
+def _along(track: MockTrack, count: int, random: np.random.Generator) -> Floats:
+    along = 2 * random.beta(1.3, 1.3, count) - 1
+    across = random.normal(track.bend * along**2, track.width)
+    places = (track.reach * along + 1j * across) * np.exp(1j * track.angle)
+    return np.array([places.real, places.imag])
 
 
 def _magnitudes(count: int, slope: float, random: np.random.Generator) -> Floats:
