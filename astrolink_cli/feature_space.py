@@ -18,6 +18,7 @@ class Feature:
     period: float = 0.0  # the length of the periodic box; 0 if the feature does not wrap
     sky: str = ""  # "longitude", "latitude" or ""
     radians: float = 0.0  # for a sky feature, the size of its unit
+    motion: str = ""  # on the sky: "longitude" or "latitude" for a proper motion, or "parallax"
 
 
 class Linking(NamedTuple):

@@ -22,10 +22,12 @@ FINDING_TYPE = np.dtype(
         ("prominence", np.float64),
         ("boundary", np.float64),  # the scaled log-density at which it meets its surroundings
         ("sibling", np.int32),  # of the larger group of a merge: the smaller one; else -1
+        ("parent", np.int32),  # of a part of a listed finding: that finding; else -1
+        ("shape", "S7"),  # if its judge fits one
     ]
 )
 ODDS_TYPE = np.dtype([("finding", np.int32), ("position", np.int32), ("odds", np.float32)])
-_LINKS = ("sibling",)  # the columns that name another finding
+_LINKS = ("sibling", "parent")  # the columns that name another finding
 
 
 class Findings(NamedTuple):

@@ -12,6 +12,7 @@ from astrolink_cli.features.expression import Expression
 from astrolink_cli.features.expression_units import sky_unit
 from astrolink_cli.features.expressions import astrometry_of, parse, parse_features, single
 from astrolink_cli.features.recipe import Recipe
+from astrolink_cli.features.roles import motions_among
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.words import respell
 from astrolink_cli.settings.parsing import MOST_FEATURES
@@ -51,6 +52,7 @@ def make_recipe(table: Table, request: Request, earlier: Roles | None = None) ->
         repeated = next(name for name in names if names.count(name) > 1)
         raise SettingsError(f"the feature {repeated!r} is given twice. Remove one.")
     roles = _sky_roles(table, request, names)
+    motions = motions_among(names, list(roles))
     periods = _periods(table, request, expressions, roles)
     features = [
         Feature(
@@ -58,6 +60,7 @@ def make_recipe(table: Table, request: Request, earlier: Roles | None = None) ->
             sky_unit(item, table) if item.text in roles else item.unit,
             period,
             roles.get(item.text, ""),
+            motion=motions.get(item.text, ""),
         )
         for item, period in zip(expressions, periods, strict=True)
     ]

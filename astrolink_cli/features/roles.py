@@ -78,6 +78,17 @@ def sky_among(names: list[str]) -> tuple[str, str] | None:
     return None
 
 
+def motions_among(names: list[str], sky: list[str]) -> dict[str, str]:
+    """Which of these are the proper motions along the two that are on the sky, and the parallax."""
+    if list(map(role_of, sky)) == ["ra", "dec"]:
+        parts = {"pmra": "longitude", "pmdec": "latitude", "parallax": "parallax"}
+    elif sky_among(sky):
+        parts = {"galactic.pml": "longitude", "galactic.pmb": "latitude", "parallax": "parallax"}
+    else:
+        return {}
+    return {name: parts[role] for name in names if (role := role_of(name) or name) in parts}
+
+
 def looks_like_right_ascension(name: str) -> bool:
     """By the form of its name, which is enough for a warning but not for a choice."""
     return role_of(name) == "ra" or bool(_RIGHT_ASCENSION.fullmatch(name))

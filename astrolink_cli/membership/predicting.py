@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Flags, Floats, Ints
-from astrolink_cli.clustering.findings import first_lines, odds_table
-from astrolink_cli.clustering.hierarchy.claims import best_of
+from astrolink_cli.arrays import Array, Flags, Floats, Ints, as_records
+from astrolink_cli.clustering.findings import first_lines, odds_table, one_list
+from astrolink_cli.clustering.hierarchy.claims import best_of, claims_of_parts
 from astrolink_cli.clustering.hierarchy.membership import by_density
 from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.membership.hosts import HostFinder
@@ -43,6 +43,8 @@ class Predictor:
             self._boundaries, self._lowest - _ISLAND_DEPTH / structure.method.span
         )
         self._modelled = list(_modelled_clusters(result))
+        lines = np.append(one_list(result.findings).table["parent"], -1)[clusters["finding"]]
+        self._part_of = as_records({"parent": np.where(lines >= 0, clusters["parent"], -1)})
         for modelled in self._modelled:
             self._floors[modelled.labels] = np.inf  # their models decide
         self._floors[self._is_given] = -np.inf
@@ -113,9 +115,13 @@ class Predictor:
             label = own_labels[np.searchsorted(findings, found["finding"])]
             parts.append(odds_table(label, found["position"], found["odds"]))
         odds = np.concatenate(parts)
-        rows, label, best, total = best_of(odds[~is_known[odds["position"]]])
+        odds = odds[~is_known[odds["position"]]]
+        claims = best_of(odds[self._part_of["parent"][odds["finding"]] < 0])
+        rows, label, best, total = claims
         labels[rows] = np.where(label >= 0, label, labels[rows])
         membership[rows] = np.where(label >= 0, best, membership[rows]) / (1 + total)
+        rows, label, best, _ = claims_of_parts(claims, odds, self._part_of, 1)
+        labels[rows], membership[rows] = label, best / (1 + best)
 
 
 def _modelled_clusters(result: Record) -> Iterator[_Modelled]:

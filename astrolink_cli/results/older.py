@@ -10,7 +10,7 @@ import numpy as np
 from astrolink_cli.arrays import Array, Ints, with_columns
 from astrolink_cli.clustering.findings import Findings, finding_table, odds_table, one_list
 from astrolink_cli.clustering.hierarchy.building import KNEES
-from astrolink_cli.clustering.hierarchy.claims import best_claims
+from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER, best_claims
 from astrolink_cli.clustering.hierarchy.membership import by_density
 from astrolink_cli.clustering.hosts.unsearched import hosts_in
 from astrolink_cli.clustering.judges.paper import paper_findings
@@ -32,6 +32,9 @@ def with_all_columns(clusters: Array) -> Array:
         clusters = with_columns(clusters, found_by=found_by)
     if "finding" not in names:
         clusters = with_columns(clusters, finding=np.full(len(clusters), -1, np.int32))
+    if "shape" not in names:
+        shape = np.where(clusters["found_by"] == b"mixture", b"round", b"").astype("S7")
+        clusters = with_columns(clusters, shape=shape)
     return clusters
 
 
@@ -79,7 +82,7 @@ def _mixture_findings(datasets: dict[str, Array], rows: int) -> Findings:
     components, odds = datasets["components"], datasets["odds"]
     found_by = components["found_by"] if len(components) else b""
     return Findings(
-        finding_table(components["significance"], found_by=found_by),
+        finding_table(components["significance"], found_by=found_by, shape=b"round"),
         odds_table(odds["component"], odds["position"], odds["odds"]),
         mixture_tests(rows),
         datasets,
@@ -92,7 +95,7 @@ def _listed_findings(result: Record, findings: dict[str, Findings]) -> Ints:
     if result.moves is not None:
         table, odds = one_list(findings)[:2]
         accepted = (table["significance"] >= result.threshold) & (table["end"] == 0)
-        claims = best_claims(odds, accepted, result.settings.min_size or 0)
+        claims = best_claims(odds, accepted, max(result.settings.min_size or 0, SMALLEST_CLUSTER))
         won = claims.finding >= 0
         lines[result.labels[aggregated_rows(result)[claims.position[won]]]] = claims.finding[won]
     return lines

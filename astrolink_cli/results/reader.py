@@ -217,7 +217,7 @@ def read_points(path: Path, names: Iterable[str]) -> tuple[Array, dict[str, Arra
     """Only the cluster table, and those of these datasets in /points that there are."""
     with _opened(path) as file:
         points = file["points"]
-        return _load(file["clusters"]), {
+        return older.with_all_columns(_load(file["clusters"])), {
             name: _carried(points, name) for name in names if name in points
         }
 

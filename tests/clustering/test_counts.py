@@ -5,7 +5,7 @@ from scipy import stats
 
 from astrolink_cli import AstroLinkError, find_clusters, load
 from astrolink_cli.clustering.density.crowding import crowding_limits
-from astrolink_cli.clustering.judges.counts.binomial import excess_ratio
+from astrolink_cli.clustering.significance.binomial import excess_ratio
 from astrolink_cli.evaluation.scores import best_matches
 from tests.conftest import ROOT, arrays_in, astrolink, save
 from tests.fields import blobs, found_and_precision, rich_field, rolled_sheet

@@ -4,7 +4,7 @@ from astropy.table import Table
 from scipy import stats
 
 from astrolink_cli import AstroLinkError, find_clusters, load
-from astrolink_cli.clustering.judges.mixture.stars import Stars, project
+from astrolink_cli.clustering.judges.mixture.stars import Stars, axes_at, project
 from astrolink_cli.clustering.judges.mixture.student import Students, evaluate
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_field import MockCluster, mock_field, sky_field
@@ -66,7 +66,7 @@ def test_several_clusters_one_on_the_edge_and_one_that_fills_the_field(random):
     filling = MockCluster(900, (0, 0), 3, 0.6, (30, 25))
     field = sky_field(6000, [FAR, edge, filling], random)
     result = on_sky(field)
-    assert sorted(result.clusters["found_by"][1:]) == [b"mixture", b"mixture", b"saddle"]
+    assert sorted(result.clusters["found_by"][1:]) == [b"mixture"] * 3
     assert f1(result, field["cluster"]).min() > 0.8
     assert_stretches(result)
 
@@ -242,9 +242,9 @@ def test_a_window_holds_what_plain_indexing_gives(random):
     values, noise = random.random((5, 200)), random.random((200, 3, 3), np.float32)
     values[3], noise[7] = 1.0, np.nan
     stars, rows = Stars(features, values, noise), np.array([9, 7, 150])
-    window, unit = stars.window(stars.centre_of(rows), rows), stars.frame.unit[[0, 2]]
+    window, unit = stars.window(axes_at(stars.centre_of(rows)), rows), stars.frame.unit[[0, 2]]
     assert window.offsets == pytest.approx(
-        project(stars.centre_of(rows), stars.directions[:, rows])
+        project(stars.centre_of(rows), stars.directions[:, rows]), abs=0.02
     )
     assert np.array_equal(window.motion, stars.motion[:, rows])
     assert window.noise[..., 2] == pytest.approx(noise[150, ::2, ::2] / np.outer(unit, unit))

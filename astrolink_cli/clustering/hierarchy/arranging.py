@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.arrays import Array, Floats, Ints, run_indices
 from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER, Claims
 from astrolink_cli.clustering.hierarchy.nesting import Cluster, nest
 from astrolink_cli.clustering.hierarchy.overlaps import holders
@@ -19,9 +19,17 @@ class Arrangement(NamedTuple):
 
 
 def arrange(
-    stretches: list[Cluster], claims: Claims, table: Array, density: Floats, groups: Array
+    stretches: list[Cluster],
+    claims: Claims,
+    parts: Claims,
+    table: Array,
+    density: Floats,
+    groups: Array,
 ) -> Arrangement:
-    """Each listed finding moves to the end of its parent, densest row first."""
+    """Each listed finding moves to the end of its parent, densest row first.
+
+    The `parts` of a finding come last in it.
+    """
     won = claims.finding >= 0
     positions, owners = claims.position[won], claims.finding[won]
     findings, index, sizes = np.unique(owners, return_inverse=True, return_counts=True)
@@ -29,7 +37,10 @@ def arrange(
     starts, ends = np.array([cluster[:2] for cluster in stretches]).T
     # Where stretches end together, the inner one's findings come first.
     turns = np.lexsort((-holder, ends[holder]))
-    members = positions[np.lexsort((-density[positions], np.argsort(turns)[index]))]
+    part = np.full(len(positions), -1)
+    part[np.searchsorted(positions, parts.position)] = parts.finding
+    order = np.lexsort((-density[positions], part, np.argsort(turns)[index]))
+    members, part = positions[order], part[order]
     findings, sizes, holder = findings[turns], sizes[turns], holder[turns]
     anchors = ends[holder]
     before = np.append(0, np.cumsum(sizes))
@@ -51,13 +62,17 @@ def arrange(
             stretches, new_starts.tolist(), new_sizes.tolist(), strict=True
         )
     ]
-    peaks, edges = density[members[before[:-1]]], density[members[before[1:] - 1]]
     firsts = staying(anchors) + before[:-1]
-    own = table[findings]
-    columns = [firsts, firsts + sizes, peaks - edges, own["significance"], edges]
-    columns += [own["found_by"].astype(str), findings]
-    clusters += map(Cluster, *(column.tolist() for column in columns))
-    distinct, labels = _distinct(clusters, [*parents, *holder.tolist()])
+    inner, begins, inner_sizes = (
+        own[int(part.min() < 0) :] for own in np.unique(part, return_index=True, return_counts=True)
+    )
+    outer = np.searchsorted(before, begins, "right") - 1
+    findings = np.append(findings, inner)
+    firsts = np.append(firsts, firsts[outer] + begins - before[outer])
+    clusters += _listed(table, findings, firsts, np.append(sizes, inner_sizes), density[source])
+    distinct, labels = _distinct(
+        clusters, [*parents, *holder.tolist(), *(len(stretches) + outer).tolist()]
+    )
     finding_labels = np.full(len(table), -1, np.int32)
     finding_labels[findings] = labels[len(stretches) :]
     groups = groups.copy()
@@ -66,6 +81,18 @@ def arrange(
     groups["end"] = moved(groups["end"], "left")
     groups = groups[(groups["start"] < groups["split"]) & (groups["split"] < groups["end"])]
     return Arrangement(distinct, source, groups, labels[: len(stretches)], finding_labels)
+
+
+def _listed(
+    table: Array, findings: Ints, starts: Ints, sizes: Ints, density: Floats
+) -> list[Cluster]:
+    """Each one's boundary is its least density."""
+    levels, firsts = density[run_indices(starts, sizes)], np.cumsum(sizes) - sizes
+    peaks, edges = np.maximum.reduceat(levels, firsts), np.minimum.reduceat(levels, firsts)
+    own = table[findings]
+    columns = [starts, starts + sizes, peaks - edges, own["significance"], edges]
+    columns += [own["found_by"].astype(str), findings, own["shape"].astype(str)]
+    return list(map(Cluster, *(column.tolist() for column in columns)))
 
 
 def _with_descendants(holder: Ints, sizes: Ints, parents: list[int]) -> Ints:

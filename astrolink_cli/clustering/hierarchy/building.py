@@ -12,6 +12,7 @@ from astrolink_cli.clustering.hierarchy.claims import (
     SMALLEST_CLUSTER,
     Claims,
     best_claims,
+    claims_of_parts,
     without_repeats,
 )
 from astrolink_cli.clustering.hierarchy.membership import by_density
@@ -52,7 +53,7 @@ def build_hierarchy(
     table, odds = one_list(findings)[:2]
     stretches, knees = choose_stretches(structure, table, threshold, rules)
     least = max(rules.min_size or 0, SMALLEST_CLUSTER)
-    accepted = (table["significance"] >= threshold) & (table["end"] == 0)
+    accepted = (table["significance"] >= threshold) & (table["end"] == 0) & (table["parent"] < 0)
     judge = np.repeat(range(len(findings)), [len(own.table) for own in findings.values()])
     accepted = without_repeats(odds, accepted, judge)
     accepted[repeats_of_stretches(stretches, best_claims(odds, accepted, least))] = False
@@ -69,9 +70,13 @@ def build_hierarchy(
     membership = _membership(structure, kept, labels, claims, rival)
     moves = None
     if (won := claims.finding >= 0).any():
-        arranged = arrange(kept, claims, table, structure.density, structure.groups)
+        parts = claims_of_parts(claims, odds, table, least)
+        arranged = arrange(kept, claims, parts, table, structure.density, structure.groups)
         labels = take(arranged.stretch_labels, labels)
         labels[claims.position[won]] = arranged.finding_labels[claims.finding[won]]
+        won = parts.finding >= 0
+        labels[parts.position[won]] = arranged.finding_labels[parts.finding[won]]
+        membership[parts.position[won]] = parts.odds[won] / (1 + parts.odds[won])
         kept = arranged.clusters
         moves = Moves(arranged.source, arranged.groups)
     used = {**findings, KNEES: knees}

@@ -41,15 +41,29 @@ def without_repeats(odds: Array, accepted: Flags, judge: Ints) -> Flags:
     return accepted & (2 * yielded <= sizes)
 
 
-def best_claims(odds: Array, accepted: Flags, least: int = 0) -> Claims:
+def best_claims(odds: Array, accepted: Flags, least: int) -> Claims:
     """Among the accepted findings. One that wins under `least` rows withdraws."""
     while True:
         claims = best_of(odds[accepted[odds["finding"]]])
         sizes = np.bincount(claims.finding[claims.finding >= 0], minlength=len(accepted))
-        is_small = accepted & (sizes < max(least, SMALLEST_CLUSTER))
+        is_small = accepted & (sizes < least)
         if not is_small.any():
             return claims
         accepted = accepted & ~is_small
+
+
+def claims_of_parts(claims: Claims, odds: Array, table: Array, least: int) -> Claims:
+    """The rows that the parts of findings win from their parents, among the parents' own."""
+    odds = odds[(table["parent"][odds["finding"]] >= 0) & (odds["odds"] > 1)]
+    if len(odds) and len(claims.position):
+        index = np.minimum(
+            np.searchsorted(claims.position, odds["position"]), len(claims.position) - 1
+        )
+        is_claimed = claims.position[index] == odds["position"]
+        odds = odds[is_claimed & (claims.finding[index] == table["parent"][odds["finding"]])]
+    else:
+        odds = odds[:0]
+    return best_claims(odds, np.ones(len(table), bool), least)
 
 
 def best_of(odds: Array) -> Claims:

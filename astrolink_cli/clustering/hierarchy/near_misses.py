@@ -25,7 +25,9 @@ def near_misses(hierarchy: Hierarchy, density: Floats, least: int) -> list[NearM
     sigma = findings.table["significance"]
     is_given = np.array([cluster.significance == np.inf for cluster in hierarchy.clusters])
     refused = {cluster.finding for cluster in hierarchy.refused} if is_given.all() else set()
-    is_eligible = (findings.table["sibling"] < 0) & np.isfinite(sigma)
+    is_eligible = (
+        (findings.table["sibling"] < 0) & (findings.table["parent"] < 0) & np.isfinite(sigma)
+    )
     is_eligible[[cluster.finding for cluster in hierarchy.clusters if cluster.finding >= 0]] = False
     is_eligible &= (sigma < hierarchy.threshold) | (_sizes(findings) < least)
     is_eligible[list(refused)] = True

@@ -15,6 +15,7 @@ class Cluster(NamedTuple):
     boundary: float  # the scaled log-density at which it meets its surroundings
     found_by: str  # as its finding says; "host" for a host, and nothing for the root
     finding: int = -1  # its line in the list of findings
+    shape: str = ""  # if its judge fits one
 
     @property
     def core(self) -> bool:

@@ -9,6 +9,8 @@ from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
 from astrolink_cli.kernels import kernel
 from astrolink_cli.runtime.threads import each
 
+LONG_SHAPES = (b"track", b"tailed")
+
 
 def cluster_table(
     clusters: list[Cluster],
@@ -20,7 +22,7 @@ def cluster_table(
 ) -> Array:
     """`values` and `weights` are in the ordering."""
     ids, parents = nest(clusters)
-    start, end, prominence, significance, boundary, found_by, finding = map(
+    start, end, prominence, significance, boundary, found_by, finding, shape = map(
         np.array, zip(*clusters, strict=True)
     )
     peak = np.array([c.start + np.argmax(structure.density[c.start : c.end]) for c in clusters])
@@ -47,7 +49,12 @@ def cluster_table(
         host[0] = -1
         columns["host"] = np.append(hosts["name"], b"")[host]
     return as_records(
-        columns | {"found_by": found_by.astype("S7"), "finding": finding.astype(np.int32)}
+        columns
+        | {
+            "found_by": found_by.astype("S7"),
+            "finding": finding.astype(np.int32),
+            "shape": shape.astype("S7"),
+        }
     )
 
 

@@ -33,7 +33,6 @@ _CLIPPED_CHANCE, _CLIPPING_ROUNDS = 0.05, 4
 _GAP_TRIALS = 3
 _LOCAL_WIDENING = (1.1, 0.3)  # of the tail at k_den = 20, and its growth with fewer neighbours
 _UNDERFLOW = -700
-_CROWDING_OFFSET, _CROWDING_SCALE = 3.0, 1.6
 
 
 @functools.cache
@@ -159,11 +158,6 @@ def gap_warnings(evidence: Evidence, around: Surroundings, k_den: int) -> list[s
 def mixture_tests(rows: int) -> int:
     """About as many as a catalogue has groups in all its features, and again in its motions."""
     return 10 + rows // 40
-
-
-def crowding_significance(crowding: float) -> float:
-    """In smooth fields, a test exceeds this log-likelihood ratio with at most this chance."""
-    return float(to_sigma(np.array((_CROWDING_OFFSET - crowding) / _CROWDING_SCALE)))
 
 
 def threshold(false_alarm: float, false_share: float, sigma: Floats, tests: int) -> float:

@@ -24,7 +24,10 @@ def shared_threshold(findings: Collection[Findings], other_tests: int, standard:
         if not math.isnan(own.threshold):
             return own.threshold
     tests = other_tests + sum(own.tests for own in findings)
-    tested = (own.table["significance"][own.table["sibling"] < 0] for own in findings)
+    tested = (
+        own.table["significance"][(own.table["sibling"] < 0) & (own.table["parent"] < 0)]
+        for own in findings
+    )
     return min(
         calibrated_model.threshold(standard.false_alarm, standard.share_false, sigma, tests)
         for sigma in tested

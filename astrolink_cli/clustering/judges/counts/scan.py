@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.judges.counts.binomial import excess_ratio
 from astrolink_cli.clustering.judges.counts.points import Points, Windows
+from astrolink_cli.clustering.significance.binomial import excess_ratio
 from astrolink_cli.runtime.threads import each_chunk
 
 BALLS = (4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 40, 52, 64)  # rows

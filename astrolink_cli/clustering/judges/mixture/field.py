@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats
-from astrolink_cli.clustering.judges.mixture.stars import Window, robust_spread
+from astrolink_cli.clustering.judges.mixture.stars import Window, weighted_spread
 from astrolink_cli.clustering.judges.mixture.student import Evaluation, Students, evaluate
 
 _FREEDOM = 6
-_FIRST_WIDTHS = np.array([0.45, 0.9, 1.8])  # of the populations, in the window's own width
-# So that no population can pose as a cluster, which looks wider where errors are unknown.
-_LEAST_WIDTHS = (0.15, 0.4)
+# The populations start at these widths, in the window's own; the narrower lie side by side.
+_FIRST_WIDTHS = np.array([0.45, 0.9, 1.8])
+_SIDE_BY_SIDE, _STARS_A_POPULATION = 4, 150
+# So that no population can pose as a cluster; the second while that one is being found.
+_LEAST_WIDTH, _BROAD_WIDTH = 0.15, 0.4
 _TAIL_SHARE = 0.01
 _PRIOR_STARS = 3.0
 
@@ -31,16 +33,40 @@ class FieldAtStars(NamedTuple):
     evaluation: Evaluation
 
 
-def first_field(motion: Floats) -> Field:
-    middle, width = robust_spread(motion)
-    count = len(_FIRST_WIDTHS)
+def first_field(motion: Floats, weights: Floats) -> Field:
+    middle, width = weighted_spread(motion, weights)
+    extra = min(len(weights) // _STARS_A_POPULATION // 2, _SIDE_BY_SIDE)
+    widths = np.append(np.full(extra, _FIRST_WIDTHS[0]), _FIRST_WIDTHS)
+    count = len(widths)
+    mean = np.tile(middle, (count, 1))
+    # Each further one starts a width out, along a feature of its own.
+    for turn in range(extra):
+        feature = len(middle) - 1 - turn // 2 % len(middle)
+        mean[turn, feature] += (-1) ** turn * width[feature]
     return Field(
-        np.tile(middle, (count, 1)),
-        _FIRST_WIDTHS[:, None, None] ** 2 * np.diag(width**2),
+        mean,
+        widths[:, None, None] ** 2 * np.diag(width**2),
         np.full((count, 2), 1 / count),
         np.zeros((len(middle), 2)),
         width,
     )
+
+
+def padded(field: Field) -> Field:
+    """With the most populations that a field can have. The added ones, in front, have no share."""
+    extra = len(_FIRST_WIDTHS) + _SIDE_BY_SIDE - len(field.mean)
+    arrays = (np.pad(own, [(extra, 0)] + [(0, 0)] * (own.ndim - 1)) for own in field[:3])
+    return Field(*arrays, *field[3:])  # type: ignore[call-arg]
+
+
+def unpadded(field: Field) -> Field:
+    is_used = field.shares.any(axis=1)
+    return Field(field.mean[is_used], field.scatter[is_used], field.shares[is_used], *field[3:])
+
+
+def least_width(window: Window) -> float:
+    """Of a population, in the field's width. Unknown errors make every group look wider."""
+    return _LEAST_WIDTH if window.noise is not None else 2 * _LEAST_WIDTH
 
 
 def evaluate_field(field: Field, window: Window) -> FieldAtStars:
@@ -58,7 +84,9 @@ def _far_tail(field: Field, motion: Floats) -> Floats:
     return norm * (1 + (offsets * offsets).sum(axis=0)) ** -half + 1e-150
 
 
-def improved_field(field: Field, window: Window, now: FieldAtStars, weights: Floats) -> Field:
+def improved_field(
+    field: Field, window: Window, now: FieldAtStars, weights: Floats, is_broad: bool = False
+) -> Field:
     """One step of extreme deconvolution (Bovy, Hogg and Roweis 2011), and one in the drift."""
     total, own = weights.sum() + 1e-9, now.parts * weights
     middle = window.offsets @ weights / total
@@ -73,9 +101,10 @@ def improved_field(field: Field, window: Window, now: FieldAtStars, weights: Flo
     scatter = field.scatter + field.scatter @ sums.stretch @ field.scatter / stars
     each_end = (own / (field.shares @ window.brightness)) @ window.brightness.T
     shares = field.shares * each_end + 1
+    least = _BROAD_WIDTH if is_broad else least_width(window)
     return Field(
         mean - step @ middle,
-        _at_least(scatter, _LEAST_WIDTHS[window.noise is None] * field.width),
+        _at_least(scatter, least * field.width),
         shares / shares.sum(axis=0),
         field.drift + step,
         field.width,

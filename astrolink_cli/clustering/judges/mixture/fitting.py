@@ -1,150 +1,181 @@
-"""Fit a cluster and its field together, from a first guess."""
+"""Climb the likelihood in one window: the field, then each component's motions and shape."""
 
-import math
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats
-from astrolink_cli.clustering.judges.mixture.crowding import (
-    Crowd,
-    best_slope,
-    best_tilt,
-    improved_crowd,
+from astrolink_cli.arrays import Flags, Floats
+from astrolink_cli.clustering.judges.mixture.field import Field, evaluate_field, improved_field
+from astrolink_cli.clustering.judges.mixture.likelihood import (
+    NO_TERMS,
+    Component,
+    Footprint,
+    Terms,
     log_likelihood,
+    shape_step,
 )
-from astrolink_cli.clustering.judges.mixture.field import (
-    FieldAtStars,
-    evaluate_field,
-    first_field,
-    improved_field,
-)
-from astrolink_cli.clustering.judges.mixture.model import Model
-from astrolink_cli.clustering.judges.mixture.stars import (
-    Stars,
-    Window,
-    lots,
-    robust_spread,
-    thinned,
-    unclaimed,
-)
-from astrolink_cli.clustering.judges.mixture.student import Evaluation
+from astrolink_cli.clustering.judges.mixture.motions import FREEDOMS, WARMEST, improved_motions
+from astrolink_cli.clustering.judges.mixture.shapes import Shape
+from astrolink_cli.clustering.judges.mixture.stars import Window
 
-_NEAR_STARS = 1000  # all of these are fitted, and ever fewer of those beyond
-_WINDOW_STARS = 4000
-_WINDOW_RADII = 5.0
-_FEWEST_STARS = 20
-_ROUNDS = 30
-_FIELD_ROUNDS = 3  # before the cluster first moves
-_HOPELESS = 8.0  # a log-likelihood ratio that a few rounds have not raised above this
-_WIDTHS = (0.003, 1.0)  # of the cluster's motions, in the field's width
-_STRAYS = 0.1
-# A steep slope can pose as a cluster in a corner. So one of cold stars spans some 30-fold at most.
-_COLD, _STEEPEST = 0.1, 1.0
-_FREEDOMS = (2, 4, 8, 24)
-_WORTH_TAILS = 25.0  # a log-likelihood ratio from which the tails can be told apart
+_ROUNDS = 24
+_BROAD_ROUNDS = 4  # in which the field is kept broad, so that it cannot take the cluster's place
+_SETTLED = 0.15  # a gain in log-likelihood under which a round was the last
+_STEP_SHARES = (1, 0.25)  # of a step, tried in turn until the likelihood does not fall
+_WORTH_TAILS = 100.0  # a log-likelihood from which the tails of the motions can be told apart
+_HOPELESS, _TRIAL_ROUNDS = 7.0, 6  # a log-likelihood that these rounds have not reached
+PENALTY = 2.0  # for each parameter: between Akaike's 1, and Schwarz's 2 to 3 for 50 to 400 members
 
 
-class Guess(NamedTuple):
-    centre: Floats
-    radius: float
-    odds: float  # at the centre
-    mean: Floats
-    variance: Floats
-    is_counted: bool = False  # whether star counts gave the radius and odds, which then stay
+class Ground(NamedTuple):
+    """What several models of one cluster share, so that their likelihoods compare."""
+
+    window: Window
+    footprint: Footprint
+    field: Field
+    density: Floats  # f, at each star
+    is_eligible: Flags  # to be a member. Each of the others stands for many stars of the field
 
 
 class Fit(NamedTuple):
-    model: Model
-    crowding: float  # the log-likelihood ratio against a slope
-    gain: float  # the same, against the field alone
-    warmth: float  # its intrinsic width over the field's, as a geometric mean
+    ground: Ground
+    components: tuple[Component, ...]
+    chances: Floats  # [component, star]
+    log_likelihood: float
+
+    @property
+    def members(self) -> Floats:
+        """Each star's weight as a member."""
+        return self.chances.sum(axis=0) * self.ground.window.weights
+
+    @property
+    def parameters(self) -> int:
+        return sum(own.shape.values.size + own.motions.mean.size for own in self.components)
+
+    @property
+    def score(self) -> float:
+        """The penalised log-likelihood."""
+        return self.log_likelihood - PENALTY * self.parameters
+
+    @property
+    def dispersion(self) -> float:
+        return max(own.motions.dispersion(self.ground.field.width) for own in self.components)
 
 
-def fit_cluster(stars: Stars, guess: Guess, claimed: Floats) -> Fit | None:
-    """The window grows until the cluster is small in it, or it holds every star."""
-    crowd = Crowd(math.log(guess.odds), math.log(guess.radius), 0.0, 0.0)
-    fit, covered = None, 0
-    for _ in range(6):
-        wanted = math.hypot(crowd.east, crowd.north) + _WINDOW_RADII * crowd.radius
-        rows = stars.nearest(guess.centre, _WINDOW_STARS, wanted)
-        if len(rows) < 1.5 * covered:
-            break
-        covered, rows = len(rows), thinned(unclaimed(rows, claimed), _NEAR_STARS)
-        if len(rows) < _FEWEST_STARS or not (
-            fit := _fit_window(stars.window(guess.centre, rows), guess, crowd)
-        ):
-            return None
-        crowd = fit.model.crowd
-        guess = guess._replace(mean=fit.model.mean, variance=fit.model.variance)
-    return fit
+class _Climber:
+    """One component, with what has been worked out for it."""
+
+    def __init__(self, component: Component, ground: Ground) -> None:
+        self._window, self._footprint = ground.window, ground.footprint
+        self._is_eligible = ground.is_eligible
+        self._places = np.hstack([ground.window.offsets, ground.footprint.offsets])
+        self._terms = component.shape.terms(ground.window.offsets)
+        self.motions = component.motions
+        self._own = self.motions.at(self._window, self._terms)
+        self._set_shape(component.shape)
+
+    def _set_shape(self, shape: Shape) -> None:
+        log_odds, self._slopes = shape.log_odds(self._places)
+        self.shape, self._odds = shape, np.exp(log_odds)
+
+    def terms(self, field: Floats) -> Terms:
+        odds, on_footprint = self._odds[: len(field)], self._odds[len(field) :]
+        return Terms(
+            odds,
+            odds * self._is_eligible * self._own.density[0] / field,
+            float(on_footprint @ self._footprint.areas),
+        )
+
+    def _likelihood(self, field: Floats, others: Terms) -> float:
+        whole = self.terms(field).plus(others)
+        return log_likelihood(whole, self._window.weights, self._footprint.trust)
+
+    def improve_motions(self, field: Floats, width: Floats, others: Terms) -> None:
+        posterior = self.terms(field).posterior
+        members = self._window.weights * posterior / (1 + posterior + others.posterior)
+        before, old, at_old = self._likelihood(field, others), self.motions, self._own
+        new = improved_motions(old, at_old, self._terms, members, width)
+        for share in _STEP_SHARES:
+            self.motions = old.towards(new, share)
+            self._own = self.motions.at(self._window, self._terms)
+            if self._likelihood(field, others) >= before - 1:  # its bounds can cost that much
+                return
+        self.motions, self._own = old, at_old
+
+    def improve_tails(self, field: Floats, others: Terms) -> None:
+        trials = []
+        for freedom in FREEDOMS:
+            self._own = self.motions._replace(freedom=freedom).at(self._window, self._terms)
+            trials.append((self._likelihood(field, others), freedom, self._own))
+        _, freedom, self._own = max(trials, key=lambda trial: trial[0])
+        self.motions = self.motions._replace(freedom=freedom)
+
+    def improve_shape(self, field: Floats, others: Terms) -> float:
+        own, stars, footprint = self.terms(field), len(field), self._footprint
+        area_slopes = self._slopes[:, stars:] @ (self._odds[stars:] * footprint.areas)
+        whole, weights = own.plus(others), self._window.weights
+        step = shape_step(
+            self._slopes[:, :stars], area_slopes, own, whole, weights, footprint.trust
+        )
+        before = log_likelihood(whole, weights, footprint.trust)
+        kept = self.shape, self._odds, self._slopes
+        for share in _STEP_SHARES:
+            self._set_shape(kept[0].moved(share * step))
+            if (after := self._likelihood(field, others)) >= before:
+                return after
+        self.shape, self._odds, self._slopes = kept
+        return before
 
 
-def _fit_window(window: Window, guess: Guess, crowd: Crowd) -> Fit | None:
-    strays, flat = _STRAYS * guess.is_counted, np.ones((1, len(window.rows)))
-    unfitted, freedom = first_field(window.motion), _FREEDOMS[window.noise is not None]
-    model = Model(
-        guess.centre, window.radius, crowd, guess.mean, guess.variance, freedom, strays, unfitted
-    )
-    own, odds = model.motions(window), crowd.odds(window.offsets)
-    outside = lots(window.rows, 1) * (1 + odds) < 1
-    outside |= (own.firmness[0] < 0.5) & (not guess.is_counted)
-    if outside.sum() >= _FEWEST_STARS / 2:
-        model = model._replace(field=first_field(window.motion[:, outside]))
-    field, previous = evaluate_field(model.field, window), -np.inf
+def climb(ground: Ground, start: Sequence[Component], fits_field: bool = False) -> Fit:
+    climbers = [_Climber(component, ground) for component in start]
+    window, field, density = ground.window, ground.field, ground.density
+    at_stars = evaluate_field(field, window) if fits_field else None
+
+    def total(without: _Climber | None = None) -> Terms:
+        return reduce(
+            Terms.plus, (own.terms(density) for own in climbers if own is not without), NO_TERMS
+        )
+
+    previous = reached = -np.inf
     for turn in range(_ROUNDS):
-        if turn <= _FIELD_ROUNDS or turn % 2:
-            in_field = 1 / (1 + odds * model.liking(own, field))
-            model = model._replace(field=improved_field(model.field, window, field, in_field))
-            field = evaluate_field(model.field, window)
-        if turn < _FIELD_ROUNDS:
-            continue
-        liking = model.liking(own, field)
-        model = _improved_motion(model, own, odds * (liking - strays) / (1 + odds * liking), flat)
-        own = model.motions(window)
-        liking = model.liking(own, field)
-        if not guess.is_counted:
-            crowd = improved_crowd(crowd, window.offsets, liking, 2 * window.radius)
-            odds = crowd.odds(window.offsets)
-        if turn % 2 and turn > 6:
-            gain = log_likelihood(odds, liking)
-            if gain < _HOPELESS and not guess.is_counted:
-                return None
-            if abs(gain - previous) < 0.2 + 0.003 * gain:
-                break
-            if gain > _WORTH_TAILS and turn % 4 == 3 and not guess.is_counted:
-                model, own = _best_tails(model, window, field, odds)
-                liking = model.liking(own, field)
-            previous = gain
-    return _judged(model._replace(crowd=crowd), window, odds, liking)
+        if at_stars and (turn < _BROAD_ROUNDS or turn % 2):
+            in_field = window.weights / (1 + total().posterior)
+            field = improved_field(field, window, at_stars, in_field, turn < _BROAD_ROUNDS)
+            at_stars = evaluate_field(field, window)
+            density = at_stars.density
+        for climber in climbers:
+            others = total(without=climber)
+            climber.improve_motions(density, field.width, others)
+            if turn == _TRIAL_ROUNDS and fits_field and reached > _WORTH_TAILS:
+                climber.improve_tails(density, others)
+            reached = climber.improve_shape(density, others)
+        is_warm = fits_field and climbers[0].motions.dispersion(field.width) > 0.99 * WARMEST
+        if turn >= _TRIAL_ROUNDS and (reached < _HOPELESS or is_warm):
+            break
+        is_free = turn > _TRIAL_ROUNDS * fits_field
+        if is_free and abs(reached - previous) < _SETTLED * (1 + reached / 200):
+            break
+        previous = reached
+    chances = np.array([own.terms(density).posterior for own in climbers]) / (1 + total().posterior)
+    components = tuple(Component(own.shape, own.motions) for own in climbers)
+    return Fit(ground._replace(field=field, density=density), components, chances, reached)
 
 
-def _best_tails(
-    model: Model, window: Window, field: FieldAtStars, odds: Floats
-) -> tuple[Model, Evaluation]:
-    trials = [model._replace(freedom=freedom) for freedom in _FREEDOMS]
-    pairs = ((trial, trial.motions(window)) for trial in trials)
-    return max(pairs, key=lambda pair: log_likelihood(odds, model.liking(pair[1], field)))
+def started(fit: Fit, shape: Shape, members: Floats, offsets: Floats | None = None) -> Component:
+    """A component of this shape with these members, for a start. `offsets` are in a new frame."""
+    window = fit.ground.window
+    offsets = window.offsets if offsets is None else offsets
+    for _ in range(3):
+        odds = shape.odds(offsets)
+        shape = shape.raised((members.sum() + 1e-3) / (window.weights @ (odds / (1 + odds)) + 1e-9))
+    motions = fit.components[0].motions.through(window.motion, shape.terms(offsets), members)
+    return Component(shape, motions)
 
 
-def _improved_motion(model: Model, own: Evaluation, members: Floats, flat: Floats) -> Model:
-    """Fisher scoring, since expectation-maximisation crawls when errors outweigh the scatter."""
-    sums, width, variance = own.slopes(members[None], flat), model.field.width, model.variance
-    mean = model.mean + np.linalg.solve(sums.precision[0] + np.diag(width**-2), sums.pull[0, :, 0])
-    information = members @ own.precision[0].diagonal() ** 2 + width**-4
-    variance = (variance + sums.stretch[0].diagonal() / information).clip(
-        variance / 3, variance * 2
-    )
-    return model._replace(mean=mean, variance=variance.clip(*np.outer(_WIDTHS, width) ** 2))
-
-
-def _judged(model: Model, window: Window, odds: Floats, liking: Floats) -> Fit:
-    members = 1 - 1 / (1 + odds * liking)
-    others = window.motion[:, members < 0.5]
-    width = robust_spread(others)[1] if others.shape[1] > 10 else model.field.width
-    warmth = float(np.exp(np.log(np.sqrt(model.variance) / width).mean()))
-    gain, steepest = log_likelihood(odds, liking), _STEEPEST if warmth < _COLD else np.inf
-    crowding = gain - best_slope(window.offsets, liking, members.sum(), steepest)
-    if window.noise is not None:
-        model = model._replace(by_faintness=best_tilt(window.brightness, odds, liking))
-    return Fit(model, crowding, gain, warmth)
+def refitted(fit: Fit, kind: type[Shape]) -> Fit:
+    """The same cluster on the same ground, in another shape."""
+    shape = kind.around(fit.ground.window.offsets, fit.members)
+    return climb(fit.ground, [started(fit, shape, fit.members)])

@@ -8,16 +8,13 @@ import math
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats, Ints
-from astrolink_cli.clustering.judges.mixture.candidates import share_gain
-from astrolink_cli.clustering.judges.mixture.counts import SHARP
 from astrolink_cli.clustering.judges.mixture.stars import (
     Stars,
     lots,
     project,
     robust_spread,
-    surface_density,
-    unclaimed,
 )
+from astrolink_cli.clustering.significance.binomial import share_gain
 
 _RING = (2.0, 4.0)  # the surroundings, in radii that hold half the group
 _MOST_STARS = 4000
@@ -31,7 +28,8 @@ def stands_out(stars: Stars, rows: Ints, claimed: Floats) -> bool:
     """`rows` are its densest. Stars of known clusters are left out of its surroundings."""
     centre, (mean, width) = stars.centre_of(rows), robust_spread(stars.motion[:, rows])
     radius = np.sort(np.hypot(*project(centre, stars.directions[:, rows])))[len(rows) // 2]
-    around = unclaimed(stars.nearest(centre, 10 * len(rows), _RING[1] * radius), claimed)
+    around = stars.nearest(centre, 10 * len(rows), _RING[1] * radius)
+    around = around[lots(around, 1) >= claimed[around]]
     around = around[lots(around) * len(around) < _MOST_STARS]
     if len(around) < 10:
         return True
@@ -39,11 +37,7 @@ def stands_out(stars: Stars, rows: Ints, claimed: Floats) -> bool:
     motion = (stars.motion[:, around] - mean[:, None]) / width[:, None]
     alike, distance = (motion**2).mean(axis=0) < _ALIKE, np.hypot(*offsets)
     inside, outside = distance <= radius, distance > _RING[0] * radius
-    return (
-        _crowds_alone(alike, inside, outside)
-        or has_dip(motion)
-        or _is_sharp(offsets, inside, outside & (distance < _RING[1] * radius))
-    )
+    return _crowds_alone(alike, inside, outside) or has_dip(motion)
 
 
 def _crowds_alone(alike: Flags, inside: Flags, outside: Flags) -> bool:
@@ -74,10 +68,3 @@ def has_dip(motion: Floats) -> bool:
 
 def _exceeds(count: int, other: int) -> bool:
     return bool(count - other > _DIP_SIGMA * math.sqrt(count + other))
-
-
-def _is_sharp(offsets: Floats, inside: Flags, ring: Flags) -> bool:
-    if min(inside.sum(), ring.sum()) < 3:
-        return False
-    density = surface_density(offsets)
-    return bool(np.median(density[inside]) > SHARP * np.median(density[ring]))

@@ -7,31 +7,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import FeatureValues, Floats, Ints
+from astrolink_cli.clustering.judges.mixture.turning import turn_motions
 from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
 from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.ball import rows_within
-from astrolink_cli.neighbours.search import search
 from astrolink_cli.neighbours.tree import Tree, build_tree
-from astrolink_cli.runtime.threads import each_chunk, put
+from astrolink_cli.runtime.threads import each_chunk
 
 _NORMAL_IQR = 1.349
 _SAMPLE_ROWS = 20_000
+_BLURRED = 1.05  # a ratio of widths that sampling noise does not reach
 _LEAST_RADIUS = 1e-9
 _QUANTILES = np.linspace(0, 1, 65)
 
 
 class Window(NamedTuple):
-    """Stars around one direction, nearest first."""
+    """Stars in one frame. The last axis of each array runs over them."""
 
+    axes: Floats  # the unit vectors along its great circle, across it, and to its centre
     rows: Ints
-    offsets: Floats  # [2, star], by the equal-area projection, in radians
+    offsets: Floats  # [(u, w), star]: longitude and latitude in that frame, in radians
     motion: Floats  # [feature, star]
     noise: Floats | None  # [feature, feature, star]: the covariance of the errors
     brightness: Floats  # [(bright, faint), star]: by the rank of its errors; the two add up to 1
+    weights: Floats  # how many stars each stands for
 
     @property
     def radius(self) -> float:
-        return max(float(np.hypot(*self.offsets[:, -1])), _LEAST_RADIUS)
+        return max(float(abs(self.offsets).max()), _LEAST_RADIUS)
+
+    def picked(self, stars: Ints) -> "Window":
+        return Window(self.axes, *(own if own is None else own.take(stars, -1) for own in self[1:]))  # type: ignore[arg-type]
 
 
 class Frame(NamedTuple):
@@ -41,6 +47,9 @@ class Frame(NamedTuple):
     unit: Floats  # 0 for a feature that is constant
     error_steps: Floats  # quantiles of the total error
     typical: Floats  # the covariance that stands in for a missing one; zeros if there were none
+    centre: Floats = np.zeros(
+        3
+    )  # proper motions are turned to its east and north, if it has a length
 
 
 class Stars:
@@ -51,6 +60,7 @@ class Stars:
         features: tuple[Feature, ...],
         values: FeatureValues,
         noise: Floats | None = None,
+        weights: Floats | None = None,
         frame: Frame | None = None,
     ) -> None:
         """`noise` is `[row, feature, feature]`, over the features that are not on the sky."""
@@ -63,7 +73,12 @@ class Stars:
 
         each_chunk(point, len(self))
         motion = np.array([values[i] for i, feature in enumerate(features) if not feature.sky])
-        self.frame = frame or _frame_of(motion, noise)
+        centre = frame.centre if frame else self._centre_to_turn_to(features, motion)
+        if centre.any():
+            noise = turn_motions(features, self.directions, axes_at(centre), motion, noise)
+        self.frame = frame or _frame_of(motion, noise, centre)
+        # Uneven weights leave fewer stars that count: (sum w)^2 / sum w^2.
+        self._weights = None if weights is None else weights * (weights.sum() / (weights @ weights))
         self._noise = noise if self.frame.typical.any() else None
         if noise is None and self.frame.typical.any():
             self._noise = np.full((len(self), len(motion), len(motion)), np.nan, np.float32)
@@ -71,8 +86,20 @@ class Stars:
         motion -= self.frame.origin[:, None]
         self.motion = motion[self._varies] / self.frame.unit[self._varies, None]
 
+    def _centre_to_turn_to(self, features: tuple[Feature, ...], motion: Floats) -> Floats:
+        """Zeros if turning blurs the motions: they are then in another frame than the places."""
+        rows = self.sample(_SAMPLE_ROWS)
+        centre, turned = self.centre_of(rows), motion[:, rows]
+        turn_motions(features, self.directions[:, rows], axes_at(centre), turned, None)
+        blur = robust_spread(turned)[1].prod() / robust_spread(motion[:, rows])[1].prod()
+        return centre * (blur < _BLURRED)
+
     def __len__(self) -> int:
         return self.directions.shape[1]
+
+    @property
+    def has_errors(self) -> bool:
+        return self._noise is not None
 
     @cached_property
     def _tree(self) -> Tree:
@@ -101,20 +128,14 @@ class Stars:
         keys.sort()
         return keys[: max(count, np.count_nonzero(distances < radius**2))] & 0xFFFFFFFF
 
-    def window(self, centre: Floats, rows: Ints) -> Window:
+    def window(self, axes: Floats, rows: Ints) -> Window:
         (features, count), steps = (len(self.motion), len(rows)), self.frame.error_steps
+        along, across, outward = axes @ self.directions.take(rows, axis=1)
+        offsets = np.array([np.arctan2(along, outward), np.arcsin(across.clip(-1, 1))])
         noise = None if self._noise is None else np.empty((features, features, count))
-        window = Window(
-            rows, np.empty((2, count)), np.empty((features, count)), noise, np.full((2, count), 0.5)
-        )
-        _place(
-            self.directions,
-            self.motion,
-            axes_at(centre),
-            rows.astype(np.int64),
-            window.offsets,
-            window.motion,
-        )
+        weights = np.ones(count) if self._weights is None else self._weights[rows]
+        motion, brightness = self.motion.take(rows, axis=1), np.full((2, count), 0.5)
+        window = Window(axes, rows, offsets, motion, noise, brightness, weights)
         if noise is not None:
             _gather_noise(
                 self._noise,
@@ -128,21 +149,6 @@ class Stars:
                 window.brightness[1] = np.interp(noise.trace(), steps, _QUANTILES)
                 window.brightness[0] = 1 - window.brightness[1]
         return window
-
-
-@kernel
-def _place(
-    directions: Floats, motions: Floats, axes: Floats, rows: Ints, offsets: Floats, motion: Floats
-) -> None:
-    for star in range(len(rows)):
-        x, y, z = directions[0, rows[star]], directions[1, rows[star]], directions[2, rows[star]]
-        scale = math.sqrt(2 / max(1 + axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z, 1e-12))
-        for axis in range(2):
-            offsets[axis, star] = scale * (
-                axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2] * z
-            )
-        for feature in range(len(motion)):
-            motion[feature, star] = motions[feature, rows[star]]
 
 
 @kernel
@@ -167,7 +173,7 @@ def _typical_noise(noise: Floats) -> Floats:
     return np.diag([float(_quantiles(column, 0.5)) if len(column) else 0.0 for column in known])
 
 
-def _frame_of(motion: Floats, noise: Floats | None) -> Frame:
+def _frame_of(motion: Floats, noise: Floats | None, centre: Floats) -> Frame:
     origin, unit = robust_spread(_sample(motion.T).T)
     varies, steps = np.ptp(motion, axis=1) > 0, np.zeros(len(_QUANTILES))
     typical = np.zeros((len(motion), len(motion))) if noise is None else _typical_noise(noise)
@@ -175,29 +181,11 @@ def _frame_of(motion: Floats, noise: Floats | None) -> Frame:
         variances = _sample(noise).diagonal(0, 1, 2)
         variances = np.where(np.isnan(variances), typical.diagonal(), variances)
         steps = _quantiles(variances @ (varies / unit**2), _QUANTILES)
-    return Frame(origin, unit * varies, steps, typical)
+    return Frame(origin, unit * varies, steps, typical, centre)
 
 
 def _quantiles(values: Floats, shares: Any) -> Any:
     return np.sort(values)[np.rint(np.multiply(shares, len(values) - 1)).astype(int)]
-
-
-def unclaimed(rows: Ints, claimed: Floats) -> Ints:
-    """Dropping each star with its chance of being in a known cluster leaves just the field."""
-    return rows[lots(rows, 1) >= claimed[rows]]
-
-
-def thinned(rows: Ints, near: int) -> Ints:
-    """A likelihood that is given the positions may choose its stars by position."""
-    return rows[lots(rows) * np.arange(len(rows)) < near]
-
-
-def surface_density(offsets: Floats, k: int = 12) -> Floats:
-    """At each star, from its own neighbours. So it needs no knowledge of the footprint."""
-    tree, count = build_tree(offsets), offsets.shape[1]
-    k = min(k, count)
-    reach = search(tree, np.arange(count, dtype=np.uint64), k, 0, count).squared_distances[:, -1]
-    return put(np.empty(count), tree.source, max(k - 2, 1) / (np.pi * reach + _LEAST_RADIUS**2))
 
 
 def axes_at(centre: Floats) -> Floats:
@@ -206,6 +194,18 @@ def axes_at(centre: Floats) -> Floats:
     across = math.hypot(x, y)
     cosine, sine = (x / across, y / across) if across else (1.0, 0.0)
     return np.array([[-sine, cosine, 0], [-z * cosine, -z * sine, across], [x, y, z]])
+
+
+def axes_along(directions: Floats, weights: Floats) -> Floats:
+    """The axes of the great circle that fits these stars best, from the middle of them."""
+    total = directions @ weights
+    axes = axes_at(total / max(float(np.linalg.norm(total)), _LEAST_RADIUS))
+    along, across = axes[:2] @ directions
+    angle = (
+        math.atan2(2 * weights @ (along * across), weights @ (along * along - across * across)) / 2
+    )
+    turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+    return np.vstack([turn @ axes[:2], axes[2]])
 
 
 def project(centre: Floats, directions: Floats) -> Floats:
@@ -223,5 +223,15 @@ def robust_spread(motion: Floats) -> tuple[Floats, Floats]:
     """The median and width of each feature."""
     ranked, count = np.sort(motion, axis=1), motion.shape[1]
     low, middle, high = ranked.T[[quarters * (count - 1) // 4 for quarters in (1, 2, 3)]].copy()
+    width = np.where(high > low, (high - low) / _NORMAL_IQR, motion.std(axis=1))
+    return middle, np.where(width > 0, width, 1.0)
+
+
+def weighted_spread(motion: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """As `robust_spread`."""
+    order = np.argsort(motion, axis=1, kind="stable")
+    shares = np.cumsum(weights[order], axis=1) / weights.sum()
+    ranks = (shares[..., None] < np.array([0.25, 0.5, 0.75])).sum(axis=1)
+    low, middle, high = np.take_along_axis(motion, np.take_along_axis(order, ranks, 1), 1).T.copy()
     width = np.where(high > low, (high - low) / _NORMAL_IQR, motion.std(axis=1))
     return middle, np.where(width > 0, width, 1.0)

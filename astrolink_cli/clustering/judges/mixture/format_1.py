@@ -1,0 +1,39 @@
+"""The odds that a cluster of a format 1 result gives a star, so that `label` still works on it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.clustering.judges.mixture.field import Field, evaluate_field
+from astrolink_cli.clustering.judges.mixture.model import LEAST_ODDS, MOST_ODDS
+from astrolink_cli.clustering.judges.mixture.motions import Motions
+from astrolink_cli.clustering.judges.mixture.stars import Stars, axes_at, project
+
+
+def odds_in(stars: Stars, components: Array, finding: int) -> tuple[Ints, Floats]:
+    """A cluster may have several components, whose odds add up."""
+    own = components[components["owner"] == finding]
+    rows, odds = zip(*(_odds_around(stars, record) for record in own), strict=True)
+    distinct, index = np.unique(np.concatenate(rows), return_inverse=True)
+    return distinct, np.bincount(index, np.concatenate(odds)).astype(float)
+
+
+def _odds_around(stars: Stars, record: Any) -> tuple[Ints, Floats]:
+    """o = A (1 + r^2 / 2R^2)^-4, and a share `strays` of the members move as the field does."""
+    centre = record["centre"].copy()
+    rows = stars.nearest(centre, 0, 1.001 * record["reach"])
+    offsets = project(centre, stars.directions[:, rows])
+    window = stars.window(axes_at(centre), rows)._replace(offsets=offsets)
+    log_height, log_radius, *peak = record["crowd"]
+    squared = np.square((offsets - np.c_[peak]) / math.exp(log_radius)).sum(axis=0)
+    prior = (
+        np.exp(log_height + record["by_faintness"] @ window.brightness) * (1 + squared / 2) ** -4
+    )
+    motions = Motions(np.c_[record["mean"]], np.diag(record["variance"]), int(record["freedom"]))
+    field = Field._make(record[f"field_{name}"].copy() for name in Field._fields)
+    own = motions.at(window, np.ones((1, len(rows)))).density[0]
+    ratio = record["strays"] + (1 - record["strays"]) * own / evaluate_field(field, window).density
+    odds = np.minimum(prior * ratio, MOST_ODDS)
+    return rows[odds > LEAST_ODDS], odds[odds > LEAST_ODDS]

@@ -1,0 +1,186 @@
+"""From a seed to the shape that fits best. The window follows the cluster as it grows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Floats
+from astrolink_cli.clustering.judges.mixture.fitting import PENALTY, Fit, climb, refitted, started
+from astrolink_cli.clustering.judges.mixture.likelihood import Component
+from astrolink_cli.clustering.judges.mixture.motions import WARMEST
+from astrolink_cli.clustering.judges.mixture.shapes import (
+    Ellipse,
+    Round,
+    Shape,
+    Tailed,
+    Track,
+    spread_of,
+)
+from astrolink_cli.clustering.judges.mixture.stars import Stars, axes_along, axes_at
+from astrolink_cli.clustering.judges.mixture.windows import LEAST_WINDOW, ground_for
+
+FEWEST_MEMBERS = 8
+_WINDOW_SPREADS = 6.0  # a window's radius, in the members' spread; half that along a track
+_MOST_MOVES = 8
+_GROWTH = 1.15  # in its spread, under which a cluster has stopped growing
+_WORTH_A_SHAPE = 10.0  # a log-likelihood, under which a round fit is taken no further
+_LEAST_PART = 0.15  # a core's members over its tails': fewer are a lump on a track
+_WARMING, _COLD = 1.75, 0.15  # a fit that grows so much warmer in one move has left its cluster
+_LONGEST_ELLIPSE = 5.0  # widths: a longer one is called a track, which fits as well
+_BAND_ANGLES = 16
+
+
+class Start(NamedTuple):
+    centre: Floats
+    component: Component  # about that centre, with east and north for its axes
+
+
+class Grower(NamedTuple):
+    stars: Stars
+    free: Floats  # each star's chance of being in no cluster that is known already
+
+    def round_fit(self, start: Start) -> Fit | None:
+        fit = self._fitted(axes_at(start.centre), start.component)
+        if fit is None or fit.log_likelihood < _WORTH_A_SHAPE:
+            return fit
+        # A sample is made for its start. Where the fit has left that, gaps pass for crowding.
+        if fit.score > PENALTY or _spread(fit).max() > 1.5 * start.component.shape.unit.max():
+            return self._grown(fit, Round)
+        return fit
+
+    def best_fit(self, fit: Fit) -> Fit:
+        """The shape of the highest score that a round fit grows into."""
+        if fit.log_likelihood < _WORTH_A_SHAPE:
+            return fit
+        ellipse = refitted(fit, Ellipse)
+        if not _is_sound(ellipse):
+            return fit
+        if ellipse.score > fit.score - PENALTY * 2 and _is_long(ellipse):
+            best = _best_shape(self._grown(ellipse, Track))
+            if isinstance(best.components[0].shape, Tailed):
+                return _best_shape(self._grown(best, Tailed))
+            return best
+        if (
+            (tailed := _with_tails(fit))
+            and _is_sound(tailed)
+            and tailed.log_likelihood > ellipse.log_likelihood
+        ):
+            return _best_shape(self._grown(tailed, Tailed))
+        return self._grown(ellipse, Ellipse) if ellipse.score > fit.score else fit
+
+    def _fitted(self, axes: Floats, start: Component) -> Fit | None:
+        spreads = _WINDOW_SPREADS / (2 if isinstance(start.shape, Track | Tailed) else 1)
+        radius = max(spreads * start.shape.unit[0], _WINDOW_SPREADS * start.shape.unit[1])
+        rows = self.stars.nearest(axes[2], LEAST_WINDOW, 2 * math.sin(min(radius, math.pi) / 2))
+        ground = ground_for(self.stars, axes, rows, start, self.free)
+        fit = ground and climb(ground, [start], fits_field=True)
+        return fit if fit and _is_sound(fit) else None
+
+    def _grown(self, fit: Fit, kind: type[Shape]) -> Fit:
+        """Fit again in the members' own frame, until they spread no further."""
+        for _ in range(_MOST_MOVES):
+            window, shape = fit.ground.window, fit.components[0].shape
+            parts = shape.parts(window.offsets) * fit.members + 1e-12
+            axes = axes_along(self.stars.directions[:, window.rows], parts[-1])
+            offsets = self.stars.window(axes, window.rows).offsets
+            if kind is Tailed:
+                shape = _in_proportion(offsets, parts, window.weights)
+            else:
+                shape = kind.around(offsets, fit.members)
+            moved = self._fitted(axes, started(fit, shape, fit.members, offsets))
+            if moved is None or moved.dispersion > max(_WARMING * fit.dispersion, _COLD):
+                break
+            has_grown = _spread(moved)[0] > _GROWTH * _spread(fit)[0]
+            has_grown |= moved.members.sum() > _GROWTH**2 * fit.members.sum()
+            fit = moved
+            if not has_grown:
+                break
+        return fit
+
+
+def _is_sound(fit: Fit) -> bool:
+    """Whether each part has members and is cold, and any core lies on its tails."""
+    shape = fit.components[0].shape
+    sizes = shape.parts(fit.ground.window.offsets) @ fit.members
+    if not isinstance(shape, Round) and sizes.sum() < fit.parameters:
+        return False
+    if isinstance(shape, Tailed):
+        along = shape.tails.odds(shape.core.centre[:, None])[0] / math.exp(shape.tails.values[0])
+        if sizes.min() < max(2 * FEWEST_MEMBERS, _LEAST_PART * sizes[1]) or along < 0.2:
+            return False
+    return bool(sizes.min() >= FEWEST_MEMBERS / 2 and fit.dispersion < 0.99 * WARMEST)
+
+
+def _spread(fit: Fit) -> Floats:
+    """Of the members along their long axis and across it; of the tails, if there are any."""
+    offsets = fit.ground.window.offsets
+    members = fit.components[0].shape.parts(offsets)[-1] * fit.members + 1e-12
+    axes = np.linalg.eigh(np.cov(offsets, aweights=members, ddof=0))[1][:, ::-1]
+    return spread_of(axes.T @ offsets, members)[1]
+
+
+def _is_long(fit: Fit) -> bool:
+    length, width = _spread(fit)
+    return bool(length > 1.6 * width)
+
+
+def _in_proportion(offsets: Floats, parts: Floats, weights: Floats) -> Tailed:
+    core, tails = Round.around(offsets, parts[0]), Track.around(offsets, parts[1])
+    core = core.raised(parts[0].sum() / (weights @ core.odds(offsets) + 1e-9))
+    tails = tails.raised(parts[1].sum() / (weights @ tails.odds(offsets) + 1e-9))
+    return Tailed.of(core, tails)
+
+
+def _with_tails(fit: Fit) -> Fit | None:
+    """A round cluster with the straight band through it that holds most stars that move like it."""
+    window, (core, motions) = fit.ground.window, fit.components[0]
+    assert isinstance(core, Round)
+    ratio = motions.at(window, core.terms(window.offsets)).density[0] / fit.ground.density
+    ratio *= fit.ground.is_eligible
+    odds = core.odds(window.offsets)
+    angles = np.linspace(0, np.pi, _BAND_ANGLES, endpoint=False)
+    normals = np.array([-np.sin(angles), np.cos(angles)]).T
+    across = normals @ (window.offsets - core.centre[:, None]) / (1.5 * core.radius)
+    band = np.exp(-across * across / 2)
+    # The score test for a faint band: its gain is U^2 / 2I, for the score U and information I.
+    scores = band * (
+        np.minimum(ratio / (1 + odds * ratio), np.quantile(ratio, 0.99)) - 1 / (1 + odds)
+    )
+    scores -= scores.mean(axis=0)
+    gains = np.maximum(scores @ window.weights, 0) ** 2 / (
+        2 * np.square(scores) @ window.weights**2 + 1e-9
+    )
+    if gains.max() < PENALTY * 1.5:
+        return None
+    best = band[gains.argmax()]
+    height = max(np.sum(window.weights * best * np.minimum(ratio, 50)), 1) ** -1 * fit.members.sum()
+    posterior = height * best * ratio
+    tails = window.weights * posterior / (1 + posterior + odds * ratio)
+    return _turned(fit, angles[gains.argmax()], np.array([fit.members, tails]) + 1e-12)
+
+
+def _turned(fit: Fit, angle: float, parts: Floats) -> Fit:
+    """A core with tails that run at this angle in the window."""
+    turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+    window, footprint, field = fit.ground[:3]
+    axes = np.vstack([turn @ window.axes[:2], window.axes[2]])
+    window = window._replace(axes=axes, offsets=turn @ window.offsets)
+    footprint = footprint._replace(offsets=turn @ footprint.offsets)
+    ground = fit.ground._replace(
+        window=window, footprint=footprint, field=field._replace(drift=field.drift @ turn.T)
+    )
+    shape = _in_proportion(window.offsets, parts, window.weights)
+    return climb(ground, [started(fit._replace(ground=ground), shape, parts.sum(axis=0))])
+
+
+def _best_shape(fit: Fit) -> Fit:
+    own = type(fit.components[0].shape)
+    length, width = _spread(fit)
+    compact = (Round, Ellipse) if length < _LONGEST_ELLIPSE * width else ()
+    others = (refitted(fit, kind) for kind in (*compact, Track, Tailed) if kind is not own)
+    # One that gains by growing warmer has turned to mending the field.
+    sound = (
+        own for own in others if _is_sound(own) and own.dispersion < _GROWTH * fit.dispersion + 0.02
+    )
+    return max([fit, *sound], key=lambda trial: trial.score)

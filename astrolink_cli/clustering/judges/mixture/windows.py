@@ -1,0 +1,59 @@
+"""Choose the stars that a cluster is fitted to, and start their field."""
+
+import numpy as np
+
+from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.clustering.judges.mixture.field import (
+    evaluate_field,
+    first_field,
+    improved_field,
+)
+from astrolink_cli.clustering.judges.mixture.fitting import Ground
+from astrolink_cli.clustering.judges.mixture.likelihood import Component, footprint_of
+from astrolink_cli.clustering.judges.mixture.stars import Stars, lots
+
+LEAST_WINDOW = 4000  # stars
+FEWEST_STARS = 20
+_MOST_ELIGIBLE = 3000  # stars that could be members; with more, all stars are thinned alike
+_OTHER_STARS = 700  # that stand for all the others
+_ALIKE = 0.2  # the least firmness of a star that moves like the cluster: within about 5.5 widths
+_SLACK = 0.08  # in the catalogue's width: so much may a fit widen, however narrow its start
+_NEAR = 50  # a star is eligible whatever its motion, if its odds from its place exceed 1 / this
+_LIKELY = 10  # for a start, a star that moves like the cluster has so many times the odds
+_FIELD_ROUNDS = 4
+
+
+def ground_for(
+    stars: Stars, axes: Floats, rows: Ints, start: Component, free: Floats
+) -> Ground | None:
+    """Of these rows, a sample that holds all that matter to the component.
+
+    `free` is each star's chance of being in no cluster that is known already.
+    """
+    whole = stars.window(axes, rows[free[rows] > 0.05])
+    if len(whole.rows) < FEWEST_STARS:
+        return None
+    odds = start.shape.odds(whole.offsets)
+    widened = start.motions.scatter * 1.5 + _SLACK**2 * np.eye(len(whole.motion))
+    is_alike = (
+        start.motions._replace(scatter=widened, freedom=4)
+        .at(whole, start.shape.terms(whole.offsets))
+        .firmness[0]
+        > _ALIKE
+    )
+    is_eligible = is_alike | (_NEAR * odds > 1)
+    thinning = min(_MOST_ELIGIBLE / (is_eligible.sum() + 1), 1)
+    # A weighted star must not be a member, or it would pass for a cluster by itself.
+    others = min(_OTHER_STARS / ((~is_eligible).sum() + 1), thinning)
+    share = np.where(is_eligible, thinning, others)
+    kept = np.flatnonzero(lots(whole.rows) < share)
+    window = whole.picked(kept)
+    window = window._replace(weights=window.weights * free[window.rows] * thinning / share[kept])
+    in_field = window.weights / (1 + odds[kept] * is_alike[kept] * _LIKELY)
+    field = first_field(window.motion, in_field)
+    at_stars = evaluate_field(field, window)
+    for _ in range(_FIELD_ROUNDS):
+        field = improved_field(field, window, at_stars, in_field, is_broad=True)
+        at_stars = evaluate_field(field, window)
+    footprint = footprint_of(window, start.shape.unit[:2])
+    return Ground(window, footprint, field, at_stars.density, share[kept] == thinning)
