@@ -10,7 +10,7 @@ from astrolink_cli.batch.tiles import cutting
 from astrolink_cli.batch.tiles.cells import Cells
 from astrolink_cli.errors import InputError
 from astrolink_cli.evaluation.scores import best_matches
-from astrolink_cli.evaluation.sky_field import MockCluster, sky_field
+from astrolink_cli.evaluation.sky_field import MockCluster, MockTrack, sky_field
 from astrolink_cli.feature_space import Feature, unit_vectors
 from astrolink_cli.formats.catalogue import open_table
 from tests.conftest import astrolink, failure, save
@@ -78,6 +78,15 @@ def test_a_cluster_wider_than_the_margin_is_flagged(random):
     clusters, members, outcome = collected()
     assert clusters["wider_than_margin"].tolist() == [True]
     assert "larger --margin" in outcome.stderr
+    assert f1(clusters, members, truth)[0] > 0.9
+
+
+def test_a_stream_across_several_tiles_is_one_cluster(random):
+    stream = MockCluster(700, (0, 0), 0.1, 1, (25, -20), MockTrack(1.0, 0.9, 0.01, 0.6, 0.1))
+    truth, parts = survey(random, (0, 0), [stream])
+    plan(*parts, *SKY, "--tile-rows", 7000, "--margin", 0.2)
+    clusters, members, _ = collected()
+    assert clusters["shape"].tolist() == ["track"]
     assert f1(clusters, members, truth)[0] > 0.9
 
 

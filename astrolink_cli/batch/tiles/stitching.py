@@ -8,7 +8,7 @@ from scipy import sparse
 
 from astrolink_cli.arrays import Array, Ints
 from astrolink_cli.batch.tiles.views import View
-from astrolink_cli.clustering.hierarchy.table import locate
+from astrolink_cli.clustering.hierarchy.table import LONG_SHAPES, locate
 from astrolink_cli.export.tables import by_feature
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.formats.sheet import Sheet
@@ -17,9 +17,12 @@ from astrolink_cli.neighbours.union_find import connect
 
 _SAME = 0.5  # an F1, or a share of the smaller of two
 _PIECES = 0.2  # of the smaller of two wide views, which then are pieces of one cluster
+_TRACK_STARS = 3  # that join two views of a track, of which little lies in a margin
+_TEXT_COLUMNS = ("found_by", "shape")
 _KEPT_COLUMNS = (
     "significance",
     "found_by",
+    "shape",
     "prominence",
     "overdensity",
     "core",
@@ -56,7 +59,7 @@ def stitch(views: list[View], features: tuple[Feature, ...]) -> tuple[Sheet, She
     }
     for name in _KEPT_COLUMNS:
         facts[name] = np.array(
-            [view.line[name] for view in clusters], str if name == "found_by" else None
+            [view.line[name] for view in clusters], str if name in _TEXT_COLUMNS else None
         )
     for name in ("centre", "spread"):
         facts[name] = facts[name].reshape(len(clusters), len(features))
@@ -94,13 +97,19 @@ def _distinct(views: list[View]) -> list[list[View]]:
             continue
         kept[index] = view
         for at, count in others.items():
-            if views[at].is_wide and count >= _PIECES * min(len(view.rows), len(views[at].rows)):
+            if views[at].is_wide and _are_pieces(view, views[at], count):
                 pairs.append((index, at))
     first, second = np.array(pairs, np.int32).reshape(-1, 2).T.copy()
     leader, clusters = connect(len(views), first, second)[0], defaultdict(list)
     for index, view in kept.items():
         clusters[leader[index]].append(view)
     return list(clusters.values())
+
+
+def _are_pieces(first: View, second: View, shared: int) -> bool:
+    if any(view.line["shape"] in LONG_SHAPES for view in (first, second)):
+        return shared >= _TRACK_STARS
+    return shared >= _PIECES * min(len(first.rows), len(second.rows))
 
 
 def _repeats(view: View, whole: View, shared: int) -> bool:
