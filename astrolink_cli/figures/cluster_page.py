@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from astrolink_cli.arrays import Ints
+from astrolink_cli.clustering.hierarchy.table import LONG_SHAPES
 from astrolink_cli.feature_space import sky_pair, unit_vectors
 from astrolink_cli.figures import thinning
+from astrolink_cli.figures.tracks import along_track
 from astrolink_cli.figures.views import Axis
 from astrolink_cli.results.record import Record, family
 from astrolink_cli.results.text import headline, printable
@@ -19,13 +21,19 @@ _SKY_SPREADS = 6  # the field that is drawn around a cluster
 
 
 def draw_clusters(result: Record, views: list[tuple[Axis, Axis]], rows: Sequence[int]) -> Figure:
-    """A line of panels for each of these rows of the cluster table."""
-    figure = Figure((0.6 + 3.0 * len(views), 3.1 * len(rows)), layout="constrained")
-    for part, row in zip(figure.subfigures(len(rows), squeeze=False).flat, rows, strict=True):
+    """A line of panels for each of these rows of the cluster table, and a second for a track."""
+    lines = []
+    for row in rows:
         members, field = _points(result, row)
-        panels = part.subplots(1, len(views), squeeze=False)[0]
+        lines.append((_title(result, row), members, field, views))
+        if result.clusters["shape"][row] in LONG_SHAPES:
+            lines.append(("along its length", members, field, along_track(result, members)))
+    figure = Figure((0.6 + 3.0 * len(views), 3.1 * len(lines)), layout="constrained")
+    parts = figure.subfigures(len(lines), squeeze=False).flat
+    for part, (title, members, field, own_views) in zip(parts, lines, strict=True):
+        panels = part.subplots(1, len(own_views), squeeze=False)[0]
         shade = result.membership[result.ordering[members]]
-        for axes, view in zip(panels, views, strict=True):
+        for axes, view in zip(panels, own_views, strict=True):
             own, around = ([axis.at(at) for axis in view] for at in (members, field))
             style: Any = {"linewidths": 0, "rasterized": True}
             axes.scatter(*around, 2, thinning.FIELD_COLOUR, **style)
@@ -42,7 +50,7 @@ def draw_clusters(result: Record, views: list[tuple[Axis, Axis]], rows: Sequence
             axes.xaxis.set_major_locator(MaxNLocator(4))
             axes.ticklabel_format(useOffset=False)
         part.colorbar(marks, ax=panels, label="membership", pad=0.01, aspect=30)
-        part.suptitle(_title(result, row), x=0.01, ha="left")
+        part.suptitle(title, x=0.01, ha="left")
     return figure
 
 
@@ -51,7 +59,7 @@ def _title(result: Record, row: int) -> str:
     if row == 0:
         return headline(result.clusters, len(result.labels), result.threshold)
     sigma = f", {cluster['significance']:.1f} sigma" * bool(np.isfinite(cluster["significance"]))
-    kind = cluster["found_by"].decode()
+    kind = cluster["found_by"].decode() + f" ({cluster['shape'].decode()})" * bool(cluster["shape"])
     return f"cluster {cluster['id'].decode()}: {cluster['size']:,} rows{sigma}, found by {kind}"
 
 
