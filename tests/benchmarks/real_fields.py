@@ -108,3 +108,25 @@ def membership(fields=60):
         for b in range(7)
     )
     table("Stars around faint clusters", ["mean membership", "true members", "stars"], lines)
+
+
+def injected_clusters(count=40):
+    """Published members, moved into real empty fields and shrunk to a tenth of their width."""
+    known = Table.read(real_data() / "known" / "members.csv.gz", format="csv").group_by("cluster")
+    paths = sorted((real_data() / "fields").glob("healpix*.csv.gz"))
+    fields, scores = [Table.read(path, format="csv") for path in paths], []
+    names = ["ra", "dec", *MOTIONS, *(f"{name}_error" for name in MOTIONS)]
+    for index, members in enumerate(itertools.islice(known.groups, 0, 3 * count, 3)):
+        field, moved = fields[index % len(fields)], members[names].copy()
+        for name in ("ra", "dec"):
+            offsets = (members[name] - members[name][0] + 180) % 360 - 180
+            spread = field[name].std() / offsets.std() / 10
+            moved[name] = np.median(field[name]) + (offsets - np.median(offsets)) * spread
+        columns = {name: np.append(field[name], moved[name]) for name in names}
+        result = on_sky(columns)
+        truth = np.arange(len(result.labels)) >= len(field)
+        found = best_matches(result.labels, result.clusters["parent"], truth)
+        is_split = len(result.clusters) > 2
+        scores.append([found.f1[1] > 0.5, found.recovery[1], found.purity[1], is_split])
+    header = ["found", "recall", "precision", "more than one cluster"]
+    table(f"{len(scores)} open clusters in real fields", header, [np.mean(scores, axis=0).tolist()])

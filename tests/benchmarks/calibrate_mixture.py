@@ -1,0 +1,44 @@
+"""Calibrate the mixture on empty mock fields: python -m tests.benchmarks.calibrate_mixture
+
+Real fields depart further from the model than mocks do, so `SLACK` is added to each offset.
+`quality` judges the fit on other seeds, and on real fields.
+"""
+
+import itertools
+import json
+
+import numpy as np
+
+from astrolink_cli.clustering.significance.calibrated_model import TABLE_PATH, table
+from tests.benchmarks.calibrate import SEED
+from tests.sky_fields import UNEVEN, empty_field, on_sky
+
+SIZES = [(300, 10), (1500, 12), (6000, 8), (25_000, 2)]  # rows, and runs of each kind
+SLACK = 2.0  # a factor of about two in chance
+LEVELS = np.array([16, 12, 8, 6, 4, 3])  # ranks among the fields, where thresholds fall
+
+
+def empty_fields():
+    random = np.random.default_rng([SEED, 2])
+    for kind, (rows, runs) in itertools.product(UNEVEN, SIZES):
+        yield from (empty_field(kind, rows, random, errors=run % 2) for run in range(runs))
+
+
+def fit_tail(scores, tests):
+    """The line s = offset - scale ln(chance) that bounds the simulated tail."""
+    levels, log_chances = np.sort(scores)[::-1][LEVELS - 1], np.log(LEVELS / tests)
+    scale = np.polyfit(-log_chances, levels, 1)[0]
+    return [round(float((levels + scale * log_chances).max()) + SLACK, 2), round(float(scale), 2)]
+
+
+if __name__ == "__main__":
+    tails = table()["mixture"]
+    # So that every fit is kept, and none is taken for a cluster.
+    table()["mixture"] = dict.fromkeys(tails, (-300, 200))
+    found = [on_sky(field, counts=False).findings["mixture"] for field in empty_fields()]
+    models = [own.parameters["models"] for own in found if "models" in own.parameters]
+    tests = sum(own.tests for own in found)
+    scores = {test: np.concatenate([own[test] for own in models]) for test in tails}
+    tails = {test: fit_tail(own, tests) for test, own in scores.items()}
+    TABLE_PATH.write_text(json.dumps(table() | {"mixture": tails}).replace("], ", "],\n ") + "\n")
+    print(f"{tests:,} tests: {tails}")
