@@ -50,6 +50,14 @@ def test_a_released_batch_folder_opens_whole(name, states, rows):
     assert f"{rows} rows" in astrolink("batch", "collect", RELEASED / name, "-o", "all.csv").stdout
 
 
+def test_the_released_mixture_still_labels_new_rows():
+    result = load(RELEASED / "format_1_mixture.h5")
+    labels = result.labels[result.ordering]
+    nearby = np.column_stack(result.rows.values) + 1e-6
+    assert (labels > 0).sum() > 50
+    assert np.mean(result.predict(nearby)[labels > 0] == labels[labels > 0]) > 0.85
+
+
 def test_a_half_done_tiled_batch_is_finished():
     shutil.copytree(RELEASED / "batch_2", "work")
     plan = json.loads(Path("work/plan.json").read_text())
