@@ -14,13 +14,14 @@ def to_astropy(sheet: Sheet, marks_nulls: bool = False) -> Any:
     for name, values in sheet.columns.items():
         values = values.astype(str) if values.dtype.kind in "mM" else values
         unit = units.Unit(text, parse_strict="silent") if (text := sheet.units.get(name)) else None
+        facts = {"unit": unit, "description": sheet.meaning(name).description or None}
         if not np.ma.is_masked(values):
-            columns.append(table.Column(np.ma.getdata(values), name, unit=unit))
+            columns.append(table.Column(np.ma.getdata(values), name, **facts))
             continue
-        columns.append(table.MaskedColumn(values, name, unit=unit))
+        columns.append(table.MaskedColumn(values, name, **facts))
         if marks_nulls and values.dtype.kind in "iub":
             columns[-1] = _with_free_null(columns[-1])
-    return table.Table(columns, copy=False)
+    return table.Table(columns, meta=sheet.provenance, copy=False)
 
 
 def _with_free_null(column: Any) -> Any:

@@ -124,6 +124,7 @@ def _as_arrow(sheet: Sheet) -> Any:
     arrays, fields = [], []
     for name, values in sheet.columns.items():
         arrays.append(pyarrow.array(np.ma.getdata(values), mask=np.ma.getmaskarray(values)))
-        unit = {"unit": sheet.units[name]} if sheet.units.get(name) else None
-        fields.append(pyarrow.field(name, arrays[-1].type, metadata=unit))
-    return pyarrow.table(arrays, schema=pyarrow.schema(fields))
+        facts = {"unit": sheet.units.get(name), **sheet.meaning(name)._asdict()}
+        stated = {key: text for key, text in facts.items() if text}
+        fields.append(pyarrow.field(name, arrays[-1].type, metadata=stated or None))
+    return pyarrow.table(arrays, schema=pyarrow.schema(fields, sheet.provenance or None))

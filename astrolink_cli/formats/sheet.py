@@ -2,14 +2,21 @@
 
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.formats.table import with_nulls
+from astrolink_cli.errors import listing
+from astrolink_cli.formats.table import join_rows, with_nulls
 from astrolink_cli.runtime.journal import log
+
+
+class Meaning(NamedTuple):
+    description: str = ""
+    ucd: str = ""  # the IVOA's Unified Content Descriptor
 
 
 @dataclass
@@ -18,6 +25,8 @@ class Sheet:
 
     columns: dict[str, Array] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    meanings: dict[str, Meaning] = field(default_factory=dict)
+    provenance: dict[str, str] = field(default_factory=dict)  # keys have at most 8 letters
 
     @property
     def rows(self) -> int:
@@ -29,6 +38,12 @@ class Sheet:
                 log.warning("column %r is rounded to double precision.", name)
             values = values.astype("f4" if values.itemsize < 4 else "f8")
         self.columns[name], self.units[name] = values, unit
+
+    def meaning(self, name: str) -> Meaning:
+        return self.meanings.get(name, Meaning())
+
+    def picked(self, rows: Array) -> "Sheet":
+        return replace(self, columns={name: own[rows] for name, own in self.columns.items()})
 
     def blocks(self, rows: int, more: Iterable["Sheet"] = ()) -> Iterator[list[Array]]:
         """The columns of this and further sheets, so many rows at a time."""
@@ -51,11 +66,11 @@ class Sheet:
                 )
                 mended = np.array([new.get(cell, cell) for cell in cells]).reshape(values.shape)
                 columns[name] = with_nulls(mended, np.ma.getmaskarray(values))
-        return Sheet(columns, self.units)
+        return replace(self, columns=columns)
 
     def flattened(self, only: Collection[str] | None = None) -> "Sheet":
         """With a column for each component of a vector or a complex number."""
-        flat = Sheet()
+        flat = Sheet(meanings=self.meanings, provenance=self.provenance)
         for name, values in self.columns.items():
             unit = self.units.get(name, "")
             if only is not None and name not in only:
@@ -70,6 +85,31 @@ class Sheet:
                 for index, part in enumerate(parts):
                     flat.add(f"{name}[{index}]", part, unit)
         return flat
+
+
+def stacked(sheets: Sequence[Sheet]) -> Sheet:
+    """One after another. A column that some lack is null there."""
+    merged = Sheet(provenance=dict(sheets[0].provenance))
+    for name in dict.fromkeys(name for sheet in sheets for name in sheet.columns):
+        having = [sheet for sheet in sheets if name in sheet.columns]
+        units = {sheet.units.get(name, "") for sheet in having} - {""}
+        if len(units) > 1:
+            log.warning("%s mixes the units %s, so it is given none.", name, listing(sorted(units)))
+        model = having[0].columns[name]
+        parts = [
+            sheet.columns[name] if name in sheet.columns else _nulls_like(model, sheet.rows)
+            for sheet in sheets
+        ]
+        merged.add(name, join_rows(parts), units.pop() if len(units) == 1 else "")
+        merged.meanings[name] = having[0].meaning(name)
+    return merged
+
+
+def _nulls_like(model: Array, rows: int) -> Array:
+    shape = (rows, *model.shape[1:])
+    if model.dtype.kind == "f":
+        return np.full(shape, np.nan, model.dtype)
+    return np.ma.masked_array(np.zeros(shape, model.dtype), True)
 
 
 def escaped(match: re.Match[str]) -> str:

@@ -32,7 +32,7 @@ def _append(file: IO[bytes], header: Any, more: Iterable[Any]) -> None:
     file.seek(_RECORD + len(text) + header["NAXIS1"] * header["NAXIS2"])
     for hdu in more:
         hdu.writeto(buffer := io.BytesIO())
-        file.write(buffer.getbuffer()[_RECORD + len(text) :][: hdu.size])
+        file.write(buffer.getbuffer()[_RECORD + len(hdu.header.tostring()) :][: hdu.size])
         header["NAXIS2"] += hdu.header["NAXIS2"]
     file.write(bytes(-file.tell() % _RECORD))
     file.seek(_RECORD)
@@ -66,7 +66,21 @@ def _as_hdu(sheet: Sheet) -> Any:
             column.unit = _header_text(unit)
         if column.bzero and column.null is not None:  # TNULL is the value as stored
             column.null = int(column.null) - int(column.bzero)
+    _describe(hdu.header, sheet)
     return hdu
+
+
+def _describe(header: Any, sheet: Sheet) -> None:
+    """TCOMM and TUCD are the keywords that TOPCAT reads."""
+    for number, name in enumerate(sheet.columns, 1):
+        for keyword, text in zip(("TCOMM", "TUCD"), sheet.meaning(name), strict=True):
+            if text:
+                header[f"{keyword}{number}"] = _header_text(text)
+    if sheet.provenance:
+        header["LONGSTRN"] = "OGIP 1.0"  # a value may continue over several cards
+    for key, text in sheet.provenance.items():
+        # Astropy may split a doubled quote between two cards, which no reader can join.
+        header[key.upper()] = _NOT_PRINTABLE.sub(escaped, text).replace("'", '"')
 
 
 def _header_text(text: str) -> str:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
 from astrolink_cli.arrays import Array
-from astrolink_cli.formats.sheet import Sheet, escaped
+from astrolink_cli.formats.sheet import Meaning, Sheet, escaped
 from astrolink_cli.runtime.journal import log
 
 _BLOCK_ROWS = 20_000
@@ -26,14 +27,13 @@ _TYPES = {
 _SPELLINGS = {"inf": "+Inf", "-inf": "-Inf", "nan": "NaN", "True": "T", "False": "F"}
 _OPENING = """<?xml version="1.0" encoding="utf-8"?>
 <VOTABLE version="1.4" xmlns="http://www.ivoa.net/xml/VOTable/v1.3">
-<RESOURCE type="results"><TABLE>
+<RESOURCE type="results">
 """
 
 
 def write(sheet: Sheet, path: Path, more: Iterable[Sheet]) -> None:
-    sheet = Sheet(
-        {name: _storable(name, values) for name, values in sheet.columns.items()}, sheet.units
-    )
+    storable = {name: _storable(name, values) for name, values in sheet.columns.items()}
+    sheet = replace(sheet, columns=storable)
     sheet = sheet.with_text(
         _NOT_XML, escaped, "a VOTable cannot hold some characters, which are escaped"
     )
@@ -46,9 +46,11 @@ def write(sheet: Sheet, path: Path, more: Iterable[Sheet]) -> None:
     )
     with path.open("w", encoding="utf-8") as file:
         file.write(_OPENING)
-        file.writelines(
-            _field(name, values, sheet.units.get(name)) for name, values in sheet.columns.items()
-        )
+        for key, text in sheet.provenance.items():
+            file.write(f"<INFO {_attributes({'name': key, 'value': text})}/>\n")
+        file.write("<TABLE>\n")
+        for name, values in sheet.columns.items():
+            file.write(_field(name, values, sheet.units.get(name), sheet.meaning(name)))
         file.write("<DATA><TABLEDATA>\n")
         for columns in sheet.blocks(_BLOCK_ROWS, more):
             block = map(_cells, columns)
@@ -65,17 +67,24 @@ def _storable(name: str, values: Array) -> Array:
     return values.astype(str) if values.dtype.kind in "mM" else values
 
 
-def _field(name: str, values: Array, unit: str | None) -> str:
+def _field(name: str, values: Array, unit: str | None, meaning: Meaning) -> str:
     facts = {"name": name, "datatype": _TYPES.get(values.dtype.str[1:], "long"), "unit": unit}
     if values.dtype.kind == "U":
         is_ascii = all(map(str.isascii, np.ma.compressed(values).tolist()))
         facts |= {"datatype": "char" if is_ascii else "unicodeChar", "arraysize": "*"}
     elif values.ndim > 1:
         facts["arraysize"] = "x".join(map(str, values.shape[:0:-1]))
-    listed = (
+    opening = f"<FIELD {_attributes(facts | {'ucd': meaning.ucd})}"
+    if not meaning.description:
+        return f"{opening}/>\n"
+    description = escape(_NOT_XML.sub(escaped, meaning.description))
+    return f"{opening}><DESCRIPTION>{description}</DESCRIPTION></FIELD>\n"
+
+
+def _attributes(facts: dict[str, str | None]) -> str:
+    return " ".join(
         f"{key}={quoteattr(_NOT_XML.sub(escaped, text))}" for key, text in facts.items() if text
     )
-    return f"<FIELD {' '.join(listed)}/>\n"
 
 
 def _cells(values: Array) -> list[str]:
