@@ -125,9 +125,14 @@ def _one_for_each_feature(recipe: Recipe, entries: list[str]) -> dict[str, Expre
     return named
 
 
+def correlation_column(table: Table, first: str, second: str) -> str | None:
+    a, b = (re.sub(r"(?i)(_ICRS|deg|J2000)$", "", name) for name in (first, second))
+    return table.find(f"{a}_{b}_corr") or table.find(f"{a}{b}cor")
+
+
 def _correlations(table: Table, measured: list[Measured]) -> dict[tuple[int, int], Expression]:
-    names, found = [re.sub(r"(?i)(_ICRS|deg|J2000)$", "", item.value.text) for item in measured], {}
-    for (i, a), (j, b) in itertools.permutations(enumerate(names), 2):
-        if column := table.find(f"{a}_{b}_corr") or table.find(f"{a}{b}cor"):
+    found = {}
+    for (i, first), (j, second) in itertools.permutations(enumerate(measured), 2):
+        if column := correlation_column(table, first.value.text, second.value.text):
             found[i, j] = single(column, table)
     return found

@@ -54,6 +54,8 @@ def review_reading(
     """Once a whole catalogue is read: warn, record the roles, and refuse too few rows."""
     journal.warn(*table.warnings)
     journal.warn(*review(table.origin, features, values, gaps, total))
+    if table.given:
+        journal.figures["sources"] = json.dumps([str(path.absolute()) for path in table.given])
     if table.astrometry and table.astrometry.used:
         journal.figures["frames"] = table.astrometry.record()
         journal.figures["roles"] = json.dumps(table.astrometry.roles)

@@ -1,5 +1,6 @@
 """Resolve a request against a table: which columns to read, and how they become features."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -67,17 +68,21 @@ def make_recipe(table: Table, request: Request, earlier: Roles | None = None) ->
     where = parse(request.where, table) if request.where else None
     if where and not (where.is_test or where.column):
         raise SettingsError(f"where: {where.text!r} is not a test. Write one, as 'ruwe < 1.4'.")
-    words = request.missing or ()
-    table.missing_words = [word for word in words if not respell(word)]
-    sentinels = [
-        int(number) if number.lstrip("+-").isdigit() and len(number) < 21 else float(number)
-        for word in words
-        if (number := respell(word))
-    ]
+    sentinels = mark_missing(table, request.missing or ())
     weights = single(request.weights, table) if request.weights else None
     carried, host = _carried(table, request), _host(table, request)
     positions = _positions(table, request, features) if request.fof else []
     return Recipe(table, expressions, features, weights, where, carried, sentinels, host, positions)
+
+
+def mark_missing(table: Table, words: Sequence[str]) -> list[float]:
+    """Tell the table which words mean "missing", and return the numbers that do."""
+    table.missing_words = [word for word in words if not respell(word)]
+    return [
+        int(number) if number.lstrip("+-").isdigit() and len(number) < 21 else float(number)
+        for word in words
+        if (number := respell(word))
+    ]
 
 
 def _host(table: Table, request: Request) -> Expression | None:

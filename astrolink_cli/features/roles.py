@@ -31,7 +31,7 @@ ROLES = {
     "dec": Role("deg", (*(dec for _, dec in _EQUATORIAL), "DECJ2000", "DE")),
     "parallax": Role("mas", ("parallax", "Plx")),
     "distance": Role("kpc", ("distance",)),
-    "pmra": Role("mas/yr", ("pmra", "pm_ra_cosdec")),
+    "pmra": Role("mas/yr", ("pmra", "pm_ra_cosdec", "pmRA*")),
     "pmdec": Role("mas/yr", ("pmdec", "pmDE", "pm_dec")),
     "radial_velocity": Role("km/s", ("radial_velocity", "RV", "dr2_radial_velocity", "RVDR2")),
     "cz": Role("km/s", ("cz", "czcmb", "cz_cmb", "czhel")),

@@ -15,6 +15,7 @@ from astrolink_cli.formats.units import same_unit
 from astrolink_cli.runtime.journal import progress
 
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
+_INHERITED = ("aliases", "identity", "box", "header", "separation", "decimal", "hint", "part_of")
 
 
 class JoinedTable(Table):
@@ -47,7 +48,7 @@ class JoinedTable(Table):
             origin, first.name, -1, [*first.columns.values(), *map(Column, keys, keys.values())]
         )
         self._keys, self.files, self.warnings = keys, list(files.values()), notes
-        for name in ("aliases", "identity", "box", "separation", "decimal", "hint", "part_of"):
+        for name in _INHERITED:
             setattr(self, name, getattr(first, name))
 
     def _note(self, part: Part, table: Table) -> None:

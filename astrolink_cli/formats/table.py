@@ -51,6 +51,7 @@ class Table(ABC):
 
     seekable = True  # whether a range of rows can be read without reading the rest
     box: Floats | None = None  # a snapshot's periodic box
+    header: Mapping[str, Any] | None = None  # a snapshot's, under the names of Gadget's HDF5 files
     missing_words: Collection[str] = ()
     decimal = "."
     separation: float | None = None  # a zoom's mean distance between its finest particles
@@ -69,7 +70,7 @@ class Table(ABC):
         self.angles: dict[str, bool] = {}  # that may be sexagesimal: True for a longitude
         self.texts: set[str] = set()  # columns to read as they are written, whatever they look like
         self.ids: set[str] = set()  # the same, unless numbers keep every character
-        self.given = [Path(origin)]  # the paths that open it again
+        self.given: list[Path] = []  # the paths that open it again
         self.files = [Path(origin)]  # several, for a snapshot in parts
 
     @property
@@ -136,8 +137,14 @@ class Table(ABC):
         return found
 
     def no_column(self, name: str) -> InputError:
-        advice = f"{suggest(name, self.columns)} {self.hint}".strip()
+        alike = [own for own in self.columns if own.lower() in self.synonyms(name)]
+        advice = f"Did you mean {' or '.join(map(repr, alike))}?" if alike else ""
+        advice = f"{advice or suggest(name, self.columns)} {self.hint}".strip()
         return InputError(f"{self.origin} has no column {name!r}. {advice}")
+
+    def synonyms(self, name: str) -> set[str]:
+        """Other catalogues' names for the same quantity, in lower case."""
+        return self.astrometry.synonyms(name) if self.astrometry else set()
 
     def place_of(self, row: int) -> str:
         return f"row {row + 1:,}"

@@ -17,7 +17,7 @@ from astrolink_cli.features.derived.names import DERIVED, FAMILIES, VECTORS
 from astrolink_cli.features.expression import Columns, Expression
 from astrolink_cli.features.expression_units import inherited_unit
 from astrolink_cli.features.operations import as_real
-from astrolink_cli.features.roles import ROLES, columns_for
+from astrolink_cli.features.roles import ROLES, columns_for, role_of
 from astrolink_cli.formats.table import Column, Table
 from astrolink_cli.formats.units import conversion
 from astrolink_cli.formats.words import respell
@@ -58,6 +58,14 @@ class Astrometry:
         earlier = self._table.find(self._earlier.get(role, {}).get("column", ""))
         names = [earlier] if earlier else columns_for(self._table, role)
         return self.named(role) or next((f"`{name}`" for name in names), None)
+
+    def synonyms(self, name: str) -> set[str]:
+        role = role_of(name)
+        return set(map(str.lower, ROLES[role].names)) if role else set()
+
+    def quantity(self, role: str, purpose: str) -> Expression:
+        """The role's own column, in its usual unit. `purpose` is named if there is none."""
+        return self._converted(role, purpose)
 
     def available(self) -> list[Column]:
         """The derived columns that this table allows."""

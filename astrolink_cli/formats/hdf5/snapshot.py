@@ -45,7 +45,8 @@ def snapshot_tables(source: Source, file: h5py.File, wanted: str | None) -> list
         for key, value in file[name].attrs.items()
     }
     if "Cosmology" in file and np.any(file["Cosmology"].attrs.get("Cosmological run", 0)):
-        header.setdefault("Omega0", file["Cosmology"].attrs.get("Omega_m", 0))
+        header = dict(file["Cosmology"].attrs) | header
+        header.setdefault("Omega0", header.get("Omega_m", 0))
     pieces: dict[int, list[Piece]] = {}
     parts = numbered_parts(
         source, int(np.ravel(file["Header"].attrs.get("NumFilesPerSnapshot", 1))[0])

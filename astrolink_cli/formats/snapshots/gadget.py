@@ -23,7 +23,8 @@ from astrolink_cli.formats.table import Table, decode
 _HEADER = [
     ("NumPart_ThisFile", "u4", 6), ("MassTable", "f8", 6), ("Time", "f8"), ("Redshift", "f8"),
     ("flags", "i4", 2), ("NumPart_Total", "u4", 6), ("cooling", "i4"),
-    ("NumFilesPerSnapshot", "i4"), ("BoxSize", "f8"), ("Omega0", "f8"),
+    ("NumFilesPerSnapshot", "i4"), ("BoxSize", "f8"), ("Omega0", "f8"), ("OmegaLambda", "f8"),
+    ("HubbleParam", "f8"),
 ]  # fmt: skip
 _NAMES = {
     "POS": COORDINATES, "VEL": "Velocities", "ID": IDS, "MASS": MASSES, "U": "InternalEnergy",

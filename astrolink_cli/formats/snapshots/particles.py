@@ -120,6 +120,7 @@ def particle_tables(
     tables: list[Table] = [SnapshotTable(source, chosen, pieces, box) for chosen in selections]
     for table, chosen in zip(tables, selections, strict=True):
         table.files = [part.path for part in parts]
+        table.header = header
         if 1 in chosen and table.box is not None and pieces.keys() & {2, 3}:
             table.separation = _zoom_separation(
                 pieces, header, float(np.prod(np.broadcast_to(box, 3)))

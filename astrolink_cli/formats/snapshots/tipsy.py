@@ -54,4 +54,5 @@ def read(source: Source, wanted: str | None) -> list[Table]:
             )
             pieces[kind] = [Piece(table, {TYPE: np.uint8(kind)})]
         offset += counts[kind] * record.itemsize
-    return particle_tables(source, [source], pieces, {}, wanted)
+    header = {"Code": "Tipsy", "Time": struct.unpack(f"{order}d", source.head(8))[0]}
+    return particle_tables(source, [source], pieces, header, wanted)
