@@ -17,6 +17,7 @@ from astrolink_cli.kernels.folders import writable_folder
 from astrolink_cli.membership.predicting import Predictor
 from astrolink_cli.neighbours.approximate import refine
 from astrolink_cli.neighbours.boundary import add_neighbours, balls_touching
+from astrolink_cli.neighbours.gravity import potential
 from astrolink_cli.neighbours.products import ProductSearch
 from astrolink_cli.neighbours.search import search, search_from
 from astrolink_cli.neighbours.tree import build_tree
@@ -57,11 +58,12 @@ def fill_cache() -> Path:
 
 
 def _call_other_kernels(points: Floats) -> None:
-    """Those of Dask workers, and of the approximate search."""
+    """Those of Dask workers, of the approximate search, and of `measure`."""
     tree, ties = build_tree(points.T), np.arange(len(points), dtype=np.uint64)
     for periods in (None, np.full(3, 100.0)):
         balls_touching(tree, 0, np.ones(len(points)), tree.boxes[:1], periods)
     add_neighbours(search(tree, ties, 3, 0, 1), search_from(tree, ties, points.T, 3), ties)
+    potential(tree, np.ones(len(points)), 0.1)
     ProductSearch(tree, ties, 3)(0, 1)
     six = build_tree(np.vstack([points.T, points.T]))
     search(six, ties, 20, 0, 1)
