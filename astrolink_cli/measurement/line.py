@@ -1,0 +1,45 @@
+"""Measurements as plain values, which a task of a job array can save as JSON."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+
+@dataclass
+class Line:
+    """Those of one cluster."""
+
+    figures: dict[str, float] = field(default_factory=dict)  # one that is absent is NaN
+    flags: list[str] = field(default_factory=list)
+
+    def get(self, name: str) -> float:
+        return self.figures.get(name, float("nan"))
+
+
+@dataclass
+class Measured:
+    """Those of one catalogue's clusters."""
+
+    lines: dict[str, Line] = field(default_factory=dict)  # by the group's fingerprint
+    notes: list[str] = field(default_factory=list)  # what could not be measured, and why
+    kinds: list[str] = field(default_factory=list)  # "stars", "particles" or both
+    units: dict[str, str] = field(default_factory=dict)  # of a particle's length, speed and mass
+    covered: list[int] = field(default_factory=list)  # the known objects in its footprint
+
+    def add(self, other: Self) -> None:
+        for fingerprint, line in other.lines.items():
+            own = self.lines.setdefault(fingerprint, Line())
+            own.figures |= line.figures
+            own.flags = _union(own.flags, line.flags)
+        self.notes = _union(self.notes, other.notes)
+        self.kinds = _union(self.kinds, other.kinds)
+        self.covered = _union(self.covered, other.covered)
+        self.units |= other.units
+
+    @classmethod
+    def from_json(cls, facts: dict[str, Any]) -> Self:
+        lines = {key: Line(**line) for key, line in facts["lines"].items()}
+        return replace(cls(**facts), lines=lines)
+
+
+def _union(first: list[Any], second: list[Any]) -> list[Any]:
+    return list(dict.fromkeys([*first, *second]))

@@ -1,0 +1,1 @@
+"""Measurements of a cluster of stars, on the sky."""
