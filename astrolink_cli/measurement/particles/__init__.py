@@ -1,0 +1,1 @@
+"""Measurements of a cluster of particles, in a simulation."""
