@@ -1,9 +1,10 @@
 """A batch folder, and the frozen plan in it. `docs/format.md` is the reference."""
 
 import json
+import os
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from astrolink_cli.batch.tiles.survey import Survey
 from astrolink_cli.errors import InputError
@@ -12,18 +13,19 @@ from astrolink_cli.settings import Settings
 from astrolink_cli.settings.config import from_stored_yaml, to_yaml
 
 FORMAT = "astrolink-batch"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PLAN, SCRIPT = "plan.json", "job.sbatch"
 SUBFOLDERS = RESULTS, ATTEMPTS, LOGS = "results", "attempts", "logs"
-TILES = "tiles"
+TILES, MEASURED = "tiles", "measured"
 
 
 @dataclass(frozen=True)
 class Entry:
-    catalogue: str  # an absolute path
+    catalogue: str  # its absolute path when it was planned; see `Batch.path_of`
     result: str  # a name in `results/`
     task: int
     tile: list[int] | None = None  # its region, its rows, and those of them not in the margin
+    digest: str | None = None  # of a tile's file
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Batch:
     settings: Settings
     entries: tuple[Entry, ...]
     survey: Survey | None = None
+    measuring: dict[str, Any] | None = None  # the options with which each task also measures
+    planned_in: str | None = None  # the folder's own path then
 
     @property
     def noun(self) -> str:
@@ -48,6 +52,22 @@ class Batch:
     def tasks(self) -> int:
         return 1 + max(entry.task for entry in self.entries)
 
+    def located(self, planned: str) -> Path:
+        """Where a file is now: as planned, or else where it went if it moved with this folder."""
+        if Path(planned).exists() or not self.planned_in:
+            return Path(planned)
+        moved = os.path.normpath(self.folder.absolute() / os.path.relpath(planned, self.planned_in))
+        return Path(moved) if Path(moved).exists() else Path(planned)
+
+    def path_of(self, entry: Entry) -> Path:
+        """A folder always uses its own tiles, wherever it has been moved or copied."""
+        if entry.tile:
+            return self.folder.absolute() / TILES / Path(entry.catalogue).name
+        return self.located(entry.catalogue)
+
+    def measured_of(self, entry: Entry) -> Path:
+        return self.folder / MEASURED / f"{entry.result}.json"
+
     def result_of(self, entry: Entry) -> Path:
         return self.folder / RESULTS / entry.result
 
@@ -62,6 +82,8 @@ class Batch:
             "files": [
                 {k: v for k, v in asdict(entry).items() if v is not None} for entry in self.entries
             ],
+            "planned_in": self.planned_in,
+            "measuring": self.measuring,
         } | ({"survey": asdict(self.survey)} if self.survey else {})
         write_text(self.folder / PLAN, json.dumps(plan, indent=1) + "\n")
 
@@ -79,7 +101,10 @@ class Batch:
                 if not entries or not all(map(_is_sound, entries)):
                     raise ValueError("its list of files is not valid")
                 survey = Survey.from_json(plan["survey"]) if "survey" in plan else None
-                return cls(folder, from_stored_yaml(plan["config"], str(path)), entries, survey)
+                settings = from_stored_yaml(plan["config"], str(path))
+                return cls(
+                    folder, settings, entries, survey, plan.get("measuring"), plan.get("planned_in")
+                )
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{path} is damaged ({error}). Plan again with --overwrite: results are kept."

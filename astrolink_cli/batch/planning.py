@@ -6,12 +6,12 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
 from astrolink_cli.batch.folder import PLAN, SCRIPT, SUBFOLDERS, TILES, Batch, Entry
-from astrolink_cli.batch.slurm import MOST_TASKS, Resources, script
+from astrolink_cli.batch.slurm import MOST_TASKS, Resources, directives_for, script
 from astrolink_cli.batch.tiles.cutting import cut_tiles
 from astrolink_cli.batch.tiles.survey import Survey
 from astrolink_cli.clustering.memory import Workload
@@ -22,6 +22,7 @@ from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.formats.folders import parts_of
 from astrolink_cli.formats.table import Table
+from astrolink_cli.measurement.measuring import Measurer
 from astrolink_cli.preparing import prepare
 from astrolink_cli.runtime.journal import log, progress
 from astrolink_cli.runtime.output import result_name, write_text, writing
@@ -42,6 +43,7 @@ class _File:
     memory: int = 0
     fault: AstroLinkError | None = None
     tile: list[int] | None = None
+    digest: str | None = None
 
 
 def plan(
@@ -53,6 +55,7 @@ def plan(
     overwrite: bool,
     tile_rows: int | None = None,
     margin: float | None = None,
+    measurer: Measurer | None = None,
 ) -> Batch:
     if margin and not tile_rows:
         raise SettingsError("--margin is that of tiles. Ask for them with --tile-rows.")
@@ -61,6 +64,8 @@ def plan(
             f"{folder} already holds a plan. Choose another --dir, or use --overwrite: "
             "results that still fit the new plan are kept."
         )
+    if measurer:
+        measurer.check()
     paths, survey = list(_paths(arguments)), None
     if not paths:
         raise InputError("the list of catalogues is empty. Name at least one.")
@@ -83,14 +88,21 @@ def plan(
         _result_names(files),
         shares,
         (file.tile for file in files),
+        (file.digest for file in files),
     )
-    batch = Batch(folder, settings, tuple(entries), survey)
-    with writing(folder):
-        for name in SUBFOLDERS:
-            (folder / name).mkdir(parents=True, exist_ok=True)
-    write_text(folder / SCRIPT, script(batch, resources, max(file.memory for file in files)))
-    batch.save()
+    measuring = asdict(measurer.with_absolute_paths()) if measurer else None
+    batch = Batch(folder, settings, tuple(entries), survey, measuring, str(folder.absolute()))
+    memory = max(file.memory for file in files) + (measurer.working_bytes if measurer else 0)
+    write_plan(batch, directives_for(resources, memory))
     return batch
+
+
+def write_plan(batch: Batch, directives: dict[str, str]) -> None:
+    with writing(batch.folder):
+        for name in SUBFOLDERS:
+            (batch.folder / name).mkdir(parents=True, exist_ok=True)
+    write_text(batch.folder / SCRIPT, script(batch, directives))
+    batch.save()
 
 
 def _prepared_on_first(paths: list[Path], settings: Settings) -> Settings:
@@ -123,7 +135,8 @@ def _tiles(
             frozenset(),
             tile.rows,
             peak_bytes(tile.rows) + tile.path.stat().st_size,
-            tile=list(tile[1:]),
+            tile=[tile.region, tile.rows, tile.core_rows],
+            digest=tile.digest,
         )
         for tile in tiles
     ]

@@ -11,20 +11,21 @@ from pathlib import Path
 from astrolink_cli import pipeline
 from astrolink_cli.batch import state
 from astrolink_cli.batch.folder import ATTEMPTS, RESULTS, Batch, Entry
+from astrolink_cli.batch.measuring import measure_entry, planned_measurer
 from astrolink_cli.batch.tiles.store import unpack
-from astrolink_cli.batch.tiles.survey import Survey
 from astrolink_cli.errors import OutputError, SettingsError, explain
 from astrolink_cli.formats.catalogue import Reading, open_table
+from astrolink_cli.measurement.measuring import Measurer
 from astrolink_cli.results.advice import about_misses
-from astrolink_cli.results.record import Record
+from astrolink_cli.results.catalogue_check import Finder
 from astrolink_cli.results.text import headline, printable
 from astrolink_cli.results.writer import write_result
 from astrolink_cli.row_store import HeldRows
 from astrolink_cli.runtime.journal import Journal, log
 from astrolink_cli.runtime.output import writing
 from astrolink_cli.runtime.signals import ON_EXIT
+from astrolink_cli.runtime.stamps import sealed, stamps_of
 from astrolink_cli.runtime.threads import using_threads
-from astrolink_cli.settings import Settings
 
 _ABANDONED_SECONDS = 3600
 
@@ -47,7 +48,9 @@ def run_here(batch: Batch, tasks: Sequence[int]) -> bool:
     entries = [entry for entry in batch.entries if entry.task in chosen]
     # A file that got its task killed goes last, so that it cannot block the others again.
     entries.sort(key=lambda entry: batch.attempt_of(entry).exists())
-    return all([_run_one(batch, entry) for entry in entries])  # noqa: C419 (go on after a failure)
+    measurer, finder = planned_measurer(batch), Finder()
+    outcomes = [_run_one(batch, entry, measurer, finder) for entry in entries]
+    return all(outcomes)
 
 
 def run_in_processes(batch: Batch, tasks: Sequence[int], jobs: int, flags: list[str]) -> bool:
@@ -60,44 +63,47 @@ def run_in_processes(batch: Batch, tasks: Sequence[int], jobs: int, flags: list[
     return not any([child.wait() for child in children])  # noqa: C419 (wait for all)
 
 
-def _run_one(batch: Batch, entry: Entry) -> bool:
-    name = printable(entry.catalogue)
-    if state.state_of(batch, entry).name == state.DONE:
-        log.debug("%s: already done", name)
-        return True
-    log.info("%s: started", name)
+def _run_one(batch: Batch, entry: Entry, measurer: Measurer | None, finder: Finder) -> bool:
+    name = printable(str(batch.path_of(entry)))
     try:
-        state.record_attempt(batch, entry)
-        # Stamped before reading: a change during the run then counts as a change after it.
-        stamps = state.stamps_of([entry.catalogue])
-        if batch.survey and entry.tile:
-            result = _cluster_tile(
-                batch.survey, Path(entry.catalogue), entry.tile[1], batch.settings_of(entry)
-            )
+        if state.state_of(batch, entry).name == state.DONE:
+            log.debug("%s: already done", name)
         else:
-            table = open_table(Path(entry.catalogue), batch.settings.pick(Reading))
-            stamps = state.stamps_of(table.files) | stamps
-            result = pipeline.run(table, batch.settings)
-        write_result(result, batch.result_of(entry), True, **{state.STAMPS: json.dumps(stamps)})
+            log.info("%s: started", name)
+            state.record_attempt(batch, entry)
+            _cluster(batch, entry, name)
+            with suppress(OSError):
+                batch.attempt_of(entry).unlink()
+        if measurer:
+            measure_entry(batch, entry, measurer, finder)
     except Exception as error:
         log.debug("details of the error:", exc_info=error)
         log.warning("%s failed: %s", name, printable(explain(error)))
         with suppress(OutputError):  # on a full disk it stays pending
             state.record_attempt(batch, entry, explain(error))
         return False
-    with suppress(OSError):
-        batch.attempt_of(entry).unlink()
-    log.info("%s: %s", name, headline(result.clusters, len(result.labels), result.threshold))
-    for line in about_misses(result.clusters, result.near_misses, batch.settings, result.threshold):
-        log.info("%s", printable(line))
     return True
 
 
-def _cluster_tile(survey: Survey, path: Path, rows: int, settings: Settings) -> Record:
-    journal = Journal(figures=dict(survey.figures))
-    with journal.stage("reading"):
-        store = HeldRows(unpack(path, survey.features, rows))
-    return pipeline.cluster(store, settings, journal, survey.shared_scaling())
+def _cluster(batch: Batch, entry: Entry, name: str) -> None:
+    path, settings = batch.path_of(entry), batch.settings_of(entry)
+    # Stamped before reading: a change during the run then counts as a change after it.
+    stamps = sealed(stamps_of([path]))
+    if batch.survey and entry.tile:
+        journal = Journal(figures=dict(batch.survey.figures))
+        with journal.stage("reading"):
+            store = HeldRows(unpack(path, batch.survey.features, entry.tile[1], entry.digest))
+        result = pipeline.cluster(store, settings, journal, batch.survey.shared_scaling())
+    else:
+        table = open_table(path, settings.pick(Reading))
+        stamps |= sealed(stamps_of(part for part in table.files if part != path))
+        result = pipeline.run(table, settings)
+    stamps = {entry.catalogue: stamps.pop(str(path)), **stamps}
+    write_result(result, batch.result_of(entry), True, **{state.STAMPS: json.dumps(stamps)})
+    log.info("%s: %s", name, headline(result.clusters, len(result.labels), result.threshold))
+    misses = about_misses(result.clusters, result.near_misses, settings, result.threshold)
+    for line in [] if entry.tile else misses:  # an empty tile is nothing to mend
+        log.info("%s", printable(line))
 
 
 def run_alone(folder: Path, task: int) -> bool:

@@ -11,7 +11,7 @@ from astrolink_cli.evaluation.ids import common_rows
 from astrolink_cli.evaluation.scores import best_matches, information
 from astrolink_cli.features.expressions import single
 from astrolink_cli.formats.table import Table
-from astrolink_cli.results.catalogue_check import check_count, check_ids
+from astrolink_cli.results.catalogue_check import check_rows
 from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.journal import log
 
@@ -36,8 +36,7 @@ def score(
     if id or (not _has_same_rows(result, table) and (id := _shared_id(result, table))):
         truth = _by_id(result, table, id, truth, field)
     else:
-        check_count(result, table)
-        check_ids(result, table)
+        check_rows(result, table)
     counted = (result.labels >= 0) & ~np.ma.getmaskarray(truth)
     truth = np.ma.getdata(truth)
     if truth.dtype.kind == "f":
@@ -84,8 +83,7 @@ def _as_label(word: str, truth: Array) -> Any:
 
 def _has_same_rows(result: Record, table: Table) -> bool:
     try:
-        check_count(result, table)
-        check_ids(result, table)
+        check_rows(result, table)
     except InputError:
         return False
     return True

@@ -2,37 +2,40 @@
 
 from collections.abc import Sequence
 
-from astrolink_cli.arrays import Array
+from astrolink_cli.arrays import Array, Ints
+from astrolink_cli.export.meanings import of_catalogue
 from astrolink_cli.features.derived.names import DERIVED
-from astrolink_cli.features.extra_columns import extra_columns
-from astrolink_cli.features.request import Request
-from astrolink_cli.formats.catalogue import Paths, Reading, open_again
+from astrolink_cli.features.readings import values_at
+from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.formats.picking import RowPicker
 from astrolink_cli.formats.sheet import Sheet
-from astrolink_cli.formats.table import RaggedColumnError, Table
-from astrolink_cli.results.catalogue_check import check_count, check_features, check_ids
-from astrolink_cli.results.record import Record
+from astrolink_cli.formats.table import RaggedColumnError
+from astrolink_cli.results.record import Record, roles_of
 from astrolink_cli.runtime.journal import Journal, log
 
 
 def join_catalogue(
-    labelled: Sheet, result: Record, path: Paths, wanted: str | None, more: Sequence[str] = ()
+    labelled: Sheet, rows: Ints, result: Record, picker: RowPicker, more: Sequence[str] = ()
 ) -> Sheet:
-    """The catalogue keeps its names. One of ours that clashes gets the prefix `astrolink_`."""
-    table = open_again(path, wanted, result.settings.pick(Reading))
-    check_count(result, table)
-    check_features(result, table)
-    check_ids(result, table)
-    columns, sheet = _readable_columns(table), Sheet()
-    names = [name for name in table.columns if name in columns]
-    for name in names:
-        sheet.add(name, columns.pop(name)[labelled.columns["row"]], table.columns[name].unit)
+    """`rows` are the catalogue's, for each line. `more` are derived columns or expressions.
+
+    The catalogue keeps its names. One of ours that clashes gets the prefix `astrolink_`.
+    """
+    table, used, sheet = picker.table, result.settings, Sheet()
+    for name, values in _readable_columns(picker, rows).items():
+        sheet.add(name, values, table.columns[name].unit)
     derived = [
         own.name for own in result.rows.features if own.name in DERIVED and not table.find(own.name)
     ]
     for texts in filter(None, (derived, more)):
-        extra = extra_columns(table, texts, result.settings.pick(Request))
-        for name in [name for name in extra.columns if name not in sheet.columns]:
-            sheet.add(name, extra.columns[name][labelled.columns["row"]], extra.units[name])
+        request = Request(tuple(texts), missing=used.missing, astrometry=used.astrometry)
+        wanted = {
+            own.text: own for own in make_recipe(table, request, roles_of(result)).expressions
+        }
+        for name, values in values_at(picker, wanted, rows, used.missing or ()).items():
+            if name not in sheet.columns:
+                sheet.add(name, values, wanted[name].unit)
+    sheet.meanings = {name: of_catalogue(name) for name in sheet.columns}
     Journal().warn(*(warning for warning in table.warnings if warning not in result.warnings))
     taken = {name.lower() for name in sheet.columns}  # FITS does not tell case apart
     for name, values in labelled.columns.items():
@@ -43,12 +46,12 @@ def join_catalogue(
     return sheet
 
 
-def _readable_columns(table: Table) -> dict[str, Array]:
-    masks = {f"{name}.mask" for name in table.columns}
-    names = [name for name in table.columns if name not in masks]
+def _readable_columns(picker: RowPicker, rows: Ints) -> dict[str, Array]:
+    masks = {f"{name}.mask" for name in picker.table.columns}
+    names = [name for name in picker.table.columns if name not in masks]
     while True:
         try:
-            return table.read(names, labels=names)
+            return picker.read(names, rows, labels=names)
         except RaggedColumnError as error:
             names.remove(error.args[1])
             log.warning("%s: the ragged or pickled column %r is left out.", *error.args)

@@ -1,46 +1,43 @@
 """Label a catalogue by a result, a block of rows at a time."""
 
-import json
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.errors import InputError
+from astrolink_cli.export.tables import with_cluster_ids
 from astrolink_cli.feature_space import Feature
-from astrolink_cli.features.derived.astrometry import Roles
 from astrolink_cli.features.error_columns import find_error_columns
 from astrolink_cli.features.noise import row_noise
-from astrolink_cli.features.recipe import compute
+from astrolink_cli.features.recipe import Recipe, compute
 from astrolink_cli.features.request import Request, make_recipe
-from astrolink_cli.features.roles import ROLES
-from astrolink_cli.formats.sheet import Sheet
-from astrolink_cli.formats.table import Table
+from astrolink_cli.formats.sheet import Sheet, stacked
+from astrolink_cli.formats.table import Table, join_rows
 from astrolink_cli.formats.units import conversion
 from astrolink_cli.membership.predicting import Predictor
-from astrolink_cli.results.record import Record
+from astrolink_cli.results.record import Record, roles_of
 from astrolink_cli.runtime.journal import Journal, log, progress
 
 BLOCK_ROWS = 1 << 18
 
 
-def label_blocks(result: Record, table: Table) -> Iterator[tuple[Ints, Floats]]:
-    """Labels and memberships. The run's `where` chose its sample, and so does not apply."""
-    used = result.settings
-    request = Request(
-        used.features,
-        used.sky,
-        missing=used.missing,
-        group_by=used.group_by,
-        astrometry=used.astrometry,
-    )
-    recipe, plan, gaps = make_recipe(table, request, _roles_of(result)), None, 0
-    recipe.carried = {}
-    if len(recipe.features) != len(result.rows.features):
-        raise InputError(
-            f"{table.origin} gives {len(recipe.features)} features, and the run had "
-            f"{len(result.rows.features)}. Give a catalogue with the run's columns."
-        )
+class NewRows(NamedTuple):
+    """What a `Predictor` takes, in the run's units."""
+
+    values: Floats  # [feature, row]
+    noise: Floats | None
+    host_keys: Array | None
+
+    def picked(self, rows: Ints) -> "NewRows":
+        noise, keys = (None if own is None else own[rows] for own in self[1:])
+        return NewRows(self.values[:, rows], noise, keys)
+
+
+def new_rows(result: Record, table: Table) -> Iterator[NewRows]:
+    """In blocks. The run's `where` chose its sample, and so does not apply."""
+    used, recipe, plan, gaps = result.settings, _recipe_like(result, table), None, 0
     if used.reads_errors and result.journal.figures.get("used_errors"):
         plan = find_error_columns(recipe, used.named_errors or ("auto",), for_motions=True)
         if not plan.measured:
@@ -48,7 +45,7 @@ def label_blocks(result: Record, table: Table) -> Iterator[tuple[Ints, Floats]]:
             log.warning(
                 "%s has no errors, so each row is given the run's median ones.", table.origin
             )
-    extra, predict = plan.expressions if plan else [], Predictor(result)
+    extra = plan.expressions if plan else []
     advance = progress("labelling", max(table.estimated_rows, 1))
     for block in table.blocks(*recipe.wanted(extra), BLOCK_ROWS):
         columns = recipe.prepared(block, extra)[0]
@@ -62,35 +59,74 @@ def label_blocks(result: Record, table: Table) -> Iterator[tuple[Ints, Floats]]:
                 factor for factor, own in zip(factors, recipe.features, strict=True) if not own.sky
             ]
             noise = row_noise(recipe, plan, columns) * np.outer(flat, flat).astype(np.float32)
-        labels, membership = predict(values, noise, recipe.host(columns) if recipe.host else None)
-        gaps += int((labels < 0).sum())
-        advance(len(labels))
-        yield labels, membership
+        gaps += int((~np.isfinite(values).all(axis=0)).sum())
+        yield NewRows(values, noise, recipe.host(columns) if recipe.host else None)
+        advance(values.shape[1])
     Journal().warn(*table.warnings)
     if gaps:
         log.warning("%s rows have a missing or infinite value, and get the label -1.", f"{gaps:,}")
 
 
+def all_new_rows(result: Record, table: Table) -> NewRows:
+    blocks = list(new_rows(result, table))
+    if not blocks:
+        raise _no_rows(table)
+    values, *others = zip(*blocks, strict=True)
+    noise, keys = (None if parts[0] is None else join_rows(parts) for parts in others)
+    return NewRows(np.hstack(values), noise, keys)
+
+
+def label_blocks(result: Record, table: Table) -> Iterator[tuple[Ints, Floats]]:
+    """Labels and memberships."""
+    predict = Predictor(result)
+    return (predict(*block) for block in new_rows(result, table))
+
+
 def label_sheets(result: Record, table: Table) -> Iterator[Sheet]:
-    ids, first = np.append(result.clusters["id"].astype(str), ""), 0
+    """Each is written as it comes. A null id cannot be, so then they come as one."""
+    ids = ids_in(table, result)
+    sheets = _label_sheets(result, table, ids)
+    return iter([stacked(list(sheets))]) if np.ma.is_masked(ids) else sheets
+
+
+def ids_in(table: Table, result: Record) -> Array | None:
+    """The column that the run carried as its id, if the table has it."""
+    name = (result.settings.id or table.identity.get("id") or "").strip("`")
+    return table.read_ids(column) if name and (column := table.find(name)) else None
+
+
+def _label_sheets(result: Record, table: Table, ids: Array | None) -> Iterator[Sheet]:
+    first = 0
     for labels, membership in label_blocks(result, table):
         rows, first = np.arange(first, first + len(labels)), first + len(labels)
-        yield Sheet(
-            {"row": rows, "label": labels, "cluster": ids[labels], "membership": membership}
-        )
+        columns = {"row": rows, "label": labels, "membership": membership}
+        sheet = Sheet(columns if ids is None else columns | {"id": ids[rows]})
+        yield with_cluster_ids(sheet, result.clusters["id"].astype(str))
     if not first:
-        raise InputError(f"{table.origin} has no rows to label. Check the file.")
+        raise _no_rows(table)
 
 
-def _roles_of(result: Record) -> Roles:
-    """A result of format 1 names its columns only among its frames, and without their units."""
-    figures = result.journal.figures
-    if "roles" in figures:
-        return dict(json.loads(figures["roles"]))
-    named = json.loads(figures.get("frames", "{}"))
-    if str(named.get("distance")).startswith("1/"):
-        named["parallax"] = named.pop("distance")[2:]
-    return {role: {"column": text} for role, text in named.items() if role in ROLES}
+def _no_rows(table: Table) -> InputError:
+    return InputError(f"{table.origin} has no rows to label. Check the file.")
+
+
+def _recipe_like(result: Record, table: Table) -> Recipe:
+    used = result.settings
+    request = Request(
+        used.features,
+        used.sky,
+        missing=used.missing,
+        group_by=used.group_by,
+        astrometry=used.astrometry,
+    )
+    recipe = make_recipe(table, request, roles_of(result))
+    recipe.carried = {}
+    if len(recipe.features) != len(result.rows.features):
+        raise InputError(
+            f"{table.origin} gives {len(recipe.features)} features, and the run had "
+            f"{len(result.rows.features)}. Give a catalogue with the run's columns."
+        )
+    return recipe
 
 
 def _factor(table: Table, given: Feature, wanted: Feature) -> float:

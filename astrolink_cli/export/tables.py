@@ -1,34 +1,50 @@
 """A result as tables: a line for each row, or for each cluster."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from astrolink_cli.arrays import Array
+from astrolink_cli.arrays import Array, Ints
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.formats.sheet import Sheet
+from astrolink_cli.results.belonging import in_cluster
 from astrolink_cli.results.record import Record, family
 
 
-def of_rows(result: Record, cluster: str | None = None) -> Sheet:
-    """In input order. A row that was left out has label -1, and no cluster."""
-    rows = np.arange(len(result.labels)) if cluster is None else result.members(cluster)
-    labels, sheet = result.labels[rows], Sheet()
-    sheet.add("row", rows)
-    for name, values in result.rows.carried.items():
-        sheet.add(name, values[rows])
-    sheet.add("label", labels)
-    sheet.add("cluster", np.append(result.clusters["id"].astype(str), "")[labels])
-    sheet.add("log_density", result.log_density[rows])
+def of_rows(result: Record, ids: Sequence[str] = ()) -> Sheet:
+    """In input order: all, or those of these clusters. A row that was left out has label -1."""
+    sheet = Sheet({"row": np.arange(len(result.labels)), **result.rows.carried})
+    sheet.add("label", result.labels)
+    sheet.add("log_density", result.log_density)
     if result.probability is not None:
-        sheet.add("probability", result.probability[rows])
-    sheet.add("membership", result.membership[rows])
-    return sheet
+        sheet.add("probability", result.probability)
+    sheet.add("membership", result.membership)
+    sheet.add("in_cluster", in_cluster(result))
+    if ids:
+        sheet = sheet.picked(np.isin(result.labels, in_families(result.clusters, ids)))
+    return with_cluster_ids(sheet, result.clusters["id"].astype(str))
 
 
-def of_clusters(clusters: Array, features: tuple[Feature, ...], only: str | None = None) -> Sheet:
-    """With a column for the centre and for the spread in each feature."""
+def with_cluster_ids(sheet: Sheet, ids: Array) -> Sheet:
+    """The column `cluster` follows `label`. It is empty for the label -1."""
+    columns = {}
+    for name, values in sheet.columns.items():
+        columns[name] = values
+        if name == "label":
+            columns["cluster"] = np.append(ids, "")[values]
+    return replace(sheet, columns=columns)
+
+
+def in_families(clusters: Array, ids: Sequence[str]) -> Ints:
+    """The labels of these clusters and of their subclusters."""
     labels = np.arange(len(clusters), dtype=np.int32)
-    if only is not None:
-        labels = labels[family(clusters, only)]
+    return np.unique(np.concatenate([labels[family(clusters, id)] for id in ids]))
+
+
+def of_clusters(clusters: Array, features: tuple[Feature, ...], ids: Sequence[str] = ()) -> Sheet:
+    """With a column for the centre and for the spread in each feature."""
+    labels = in_families(clusters, ids) if ids else np.arange(len(clusters), dtype=np.int32)
     columns = {name: clusters[name][labels] for name in clusters.dtype.names or ()}
     return by_feature(Sheet({"label": labels}), columns, features)
 

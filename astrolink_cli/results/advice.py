@@ -14,7 +14,6 @@ _FEATURES_SHOWN = 6
 _VERDICTS = {
     "weak": "under the threshold",
     "small": "significant, but under --min-size",
-    "field": "significant, but it does not differ from the field around it",
 }
 _NEAR = 1.0  # sigma under the threshold, within which a miss is named beside the clusters
 
@@ -27,10 +26,17 @@ def about_misses(
         near = [miss for miss in misses if miss["significance"] > threshold - _NEAR]
         lines = [f"  {describe_miss(miss)}" for miss in near if miss["reason"] == "weak"]
         return ["Near misses:", *lines] if lines else []
-    opening = "The nearest misses:" if misses else "No near miss is on record."
-    lines = [f"  {describe_miss(miss)}" for miss in misses]
+    lines = [f"  {describe_miss(miss)}" for miss in nearest(misses)]
+    opening = "The nearest misses:" if lines else "No near miss is on record."
+    if any(miss["reason"] == "field" for miss in misses):
+        lines.append("A denser patch is not listed: it does not differ from the field around it.")
     tips = [f"  {tip}" for tip in _tips(misses, settings, threshold)]
     return [opening, *lines, "If you expected a cluster, try:", *tips]
+
+
+def nearest(misses: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A patch of the field is no near miss, however sharply the footprint outlines it."""
+    return [miss for miss in misses if miss["reason"] != "field"]
 
 
 def describe_miss(miss: dict[str, Any]) -> str:

@@ -17,6 +17,7 @@ FIGURES = (
     "learned_scale",
     "frames",
     "roles",
+    "sources",
     "used_errors",
     "wild_rows",
 )

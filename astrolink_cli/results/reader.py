@@ -47,6 +47,18 @@ def read_overview(path: Path) -> Overview:
         return _overview(file, path)
 
 
+def read_checked_overview(path: Path) -> Overview:
+    """Once every dataset has passed its checksum."""
+
+    def check(name: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset):
+            _load(node)
+
+    with _opened(path) as file:
+        file.visititems(check)
+        return _overview(file, path)
+
+
 def read_result(path: Path) -> Record:
     with _opened(path) as file:
         overview = _overview(file, path)

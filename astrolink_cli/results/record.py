@@ -1,5 +1,6 @@
 """What a run found, as a value."""
 
+import json
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,6 +17,8 @@ from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.clustering.structure import Moves, Structure
 from astrolink_cli.errors import InputError, suggest
 from astrolink_cli.feature_space import Feature
+from astrolink_cli.features.derived.astrometry import Roles
+from astrolink_cli.features.roles import ROLES
 from astrolink_cli.features.selection import Selection
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.runtime.spilling import picked
@@ -94,6 +97,15 @@ class Record:
         return self.rows.by_input_row(self.ordered_density, np.nan)
 
     @property
+    def is_tile(self) -> bool:
+        return "survey_row" in self.rows.carried
+
+    @property
+    def catalogue_rows(self) -> Ints:
+        """Each input row's number in the whole catalogue, of which a tile holds a part."""
+        return self.rows.carried["survey_row"] if self.is_tile else np.arange(len(self.labels))
+
+    @property
     def warnings(self) -> list[str]:
         return [*self.journal.warnings, *self.cut_warnings]
 
@@ -164,6 +176,17 @@ def family(clusters: Array, id: str) -> slice:
         raise InputError(f"there is no cluster {id!r}. {suggest(str(id), ids)}")
     row = ids.index(id)
     return slice(row, int(family_ends(clusters["start"], clusters["end"])[row]))
+
+
+def roles_of(result: Record) -> Roles:
+    """A result of format 1 names its columns only among its frames, and without their units."""
+    figures = result.journal.figures
+    if "roles" in figures:
+        return dict(json.loads(figures["roles"]))
+    named = json.loads(figures.get("frames", "{}"))
+    if str(named.get("distance")).startswith("1/"):
+        named["parallax"] = named.pop("distance")[2:]
+    return {role: {"column": text} for role, text in named.items() if role in ROLES}
 
 
 def boundaries_of(result: Record) -> Floats:

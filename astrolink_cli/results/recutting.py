@@ -14,7 +14,8 @@ from astrolink_cli.settings.combinations import check_combinations
 from astrolink_cli.settings.declared import RECUT, parse_values
 
 
-def for_recut(record: Record, given: Mapping[str, Any]) -> tuple[Settings, Journal]:
+def changes_to(earlier: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that are given, and those that follow from them."""
     changes = parse_values(given)
     if fixed := changes.keys() - set(RECUT):
         raise SettingsError(
@@ -24,9 +25,14 @@ def for_recut(record: Record, given: Mapping[str, Any]) -> tuple[Settings, Journ
     if changes.keys() & {"false_alarm", "false_share"}:  # an inherited threshold would beat them
         changes.setdefault("significance", None)
     if changes.get("noise_model") == "paper":  # which takes no other judge
-        demanded = [own.name for own in judges_of(record.settings)]
-        changes = dict.fromkeys(filter(record.settings.demands, demanded)) | changes
-    settings = replace(record.settings, **changes, resample=0)
+        demanded = [own.name for own in judges_of(earlier)]
+        changes = dict.fromkeys(filter(earlier.demands, demanded)) | changes
+    return changes | {"resample": 0}
+
+
+def for_recut(record: Record, given: Mapping[str, Any]) -> tuple[Settings, Journal]:
+    changes = changes_to(record.settings, given)
+    settings = replace(record.settings, **changes)
     features = len(record.rows.features)
     warnings = check_combinations(settings, "threads", features, set(changes))
     for reason in _reasons_for_a_run(record, settings):

@@ -112,6 +112,9 @@ def test_a_snapshot_counts_once_and_any_part_can_change_it(random):
     astrolink("batch", "run", "work")
     assert counts() == (1, 0, 0)
     os.utime(parts[1], (0, 0))
+    assert counts() == (1, 0, 0)
+    with h5py.File(parts[1], "r+") as file:
+        file["PartType1/Coordinates"][0] = 0.5
     assert counts() == (0, 0, 1)
 
 

@@ -3,6 +3,7 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -94,3 +95,16 @@ def test_the_documented_jobqueue_script(daemons, catalogue, monkeypatch):
     runpy.run_path("spread.py")
     astrolink("run", catalogue, "-f", "x,y,z", "-o", "one.h5")
     assert arrays_in("many.h5") == arrays_in("one.h5")
+
+
+@pytest.mark.slow
+def test_a_copys_script_runs_the_copy_and_a_moved_folder_is_resubmitted(daemons, catalogue):
+    astrolink("batch", "plan", catalogue, "-f", "x,y,z", "--dir", "work", "--mem-per-cpu", "auto")
+    shutil.copytree("work", "copy")
+    shell("sbatch copy/job.sbatch")
+    wait_until(lambda: not shell("squeue --noheader"))
+    assert (status("copy")["done"], status("work")["done"]) == (1, 0)
+    shutil.move("work", "moved")
+    shell(status("moved")["resubmit"])
+    wait_until(lambda: not shell("squeue --noheader"))
+    assert (status("moved")["done"], len(list(Path("moved/logs").iterdir()))) == (1, 2)

@@ -1,5 +1,6 @@
 import itertools
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -179,5 +180,5 @@ def test_edges_and_scale_do_not_depend_on_the_row_order(random, monkeypatch):
     for rows in (points, points[::-1]):
         path = save("box.fits", dict(zip("xyz", rows.T, strict=True)))
         plan(path, "-f", "x,y,z", "--tile-rows", 500, "--overwrite")
-        surveys.append(Batch.open(Path("work")).survey)
+        surveys.append(replace(Batch.open(Path("work")).survey, files={}))
     assert surveys[0] == surveys[1]

@@ -6,7 +6,7 @@ import shutil
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,8 @@ from astrolink_cli.features.selection import Selection
 from astrolink_cli.formats.table import Table
 from astrolink_cli.runtime.journal import Journal, log, progress
 from astrolink_cli.runtime.output import write_text, writing
-from astrolink_cli.runtime.stamps import stamps_of
+from astrolink_cli.runtime.stamps import digest_of, sealed, stamps_of
+from astrolink_cli.runtime.threads import each
 from astrolink_cli.settings import Settings
 from astrolink_cli.settings.config import to_yaml
 
@@ -43,6 +44,7 @@ class Tile(NamedTuple):
     region: int
     rows: int
     core_rows: int  # those that are not in its margin
+    digest: str | None = None
 
 
 def cut_tiles(
@@ -50,14 +52,14 @@ def cut_tiles(
 ) -> tuple[Survey, list[Tile]]:
     """If it was killed, the same call goes on from the last rows that were saved."""
     scratch, request = folder / ".unfinished", settings.pick(Request)
-    task = [
-        to_yaml(settings),
-        tile_rows,
-        margin,
-        stamps_of(path.absolute() for path in table.files),
-    ]
+    stamps = stamps_of(path.absolute() for path in table.files)
+    task = [to_yaml(settings), tile_rows, margin, stamps]
     if (done := _earlier_progress(scratch, task)) is None:
-        survey = _survey(table, settings, tile_rows, margin)
+        survey = replace(
+            _survey(table, settings, tile_rows, margin),
+            sources=[str(path.absolute()) for path in table.given],
+            files=sealed(stamps),
+        )
         with writing(scratch):
             shutil.rmtree(scratch, ignore_errors=True)
             scratch.mkdir(parents=True)
@@ -97,7 +99,8 @@ def cut_tiles(
     if not tiles:
         raise SettingsError("every tile has fewer than k_den rows. Raise --tile-rows.")
     _move_in(scratch, tiles)
-    return survey, tiles
+    digests = each(digest_of, [tile.path for tile in tiles])
+    return survey, [tile._replace(digest=own) for tile, own in zip(tiles, digests, strict=True)]
 
 
 def _selections(
@@ -148,7 +151,8 @@ def _survey(table: Table, settings: Settings, tile_rows: int, margin: float | No
         journal.warn(*fit_warnings(fitted))
         scaling = fitted.as_lists()
     regions = tiling_kind(features).split(features, margin, sample, most).regions
-    return Survey(table.origin, features, margin, regions, scaling, kept, journal.figures)
+    facts = table.origin, features, margin, regions, scaling, kept, journal.figures
+    return Survey(*facts, warnings=journal.warnings)
 
 
 def _earlier_progress(scratch: Path, task: list[Any]) -> dict[str, Any] | None:

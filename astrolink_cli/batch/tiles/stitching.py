@@ -31,8 +31,11 @@ _KEPT_COLUMNS = (
 )
 
 
-def stitch(views: list[View], features: tuple[Feature, ...]) -> tuple[Sheet, Sheet]:
-    """The clusters, parents first; and the members, each in its smallest cluster."""
+def stitch(
+    views: list[View], features: tuple[Feature, ...]
+) -> tuple[Sheet, Sheet, list[View], Ints]:
+    """The clusters, parents first; the members, each in its smallest cluster; and for each line
+    of those two, its view and its row in the catalogue."""
     clusters = [_joined(pieces, features) for pieces in _distinct(views)]
     clusters.sort(key=lambda view: (-len(view.rows), int(view.rows.min())))
     parents, numbers = _parents(clusters), np.arange(1, len(clusters) + 1)
@@ -40,7 +43,7 @@ def stitch(views: list[View], features: tuple[Feature, ...]) -> tuple[Sheet, She
     def column(name: str, empty: Any) -> Array:
         return join_rows([getattr(view, name) for view in clusters[::-1]] or [np.empty(0, empty)])
 
-    first = np.unique(column("rows", int), return_index=True)[1]
+    rows, first = np.unique(column("rows", int), return_index=True)
     owner = np.repeat(numbers[::-1], [len(view.rows) for view in clusters[::-1]])[first]
     members = {
         "id": column("ids", int)[first],
@@ -63,9 +66,9 @@ def stitch(views: list[View], features: tuple[Feature, ...]) -> tuple[Sheet, She
         )
     for name in ("centre", "spread"):
         facts[name] = facts[name].reshape(len(clusters), len(features))
-    return by_feature(
-        Sheet(), {name: own[sizes[1:] > 0] for name, own in facts.items()}, features
-    ), Sheet(members)
+    kept = np.flatnonzero(sizes[1:] > 0)
+    table = by_feature(Sheet(), {name: own[kept] for name, own in facts.items()}, features)
+    return table, Sheet(members), [clusters[line] for line in kept], rows
 
 
 def _overlaps(views: list[View]) -> list[dict[int, int]]:
@@ -137,7 +140,7 @@ def _joined(pieces: list[View], features: tuple[Feature, ...]) -> View:
     line["centre"], line["spread"] = (
         own[0] for own in locate(features, values, None, np.array([[0, len(rows)]]))
     )
-    return best._replace(line=line, rows=rows, ids=ids, membership=membership)
+    return best._replace(line=line, rows=rows, ids=ids, membership=membership, values=values)
 
 
 def _parents(clusters: list[View]) -> Ints:

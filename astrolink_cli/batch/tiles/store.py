@@ -12,6 +12,7 @@ from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.selection import Selection
 from astrolink_cli.formats.table import join_rows, with_nulls
 from astrolink_cli.runtime.output import writing
+from astrolink_cli.runtime.stamps import digest_of
 
 
 def pack(selection: Selection, first: int, rows: Ints, beyond: Floats) -> Array:
@@ -37,8 +38,13 @@ def append(path: Path, pieces: list[Array]) -> int:
         return file.tell()
 
 
-def unpack(path: Path, features: tuple[Feature, ...], rows: int) -> Selection:
-    again = "Make the tiles again, with: astrolink batch plan --overwrite"
+def unpack(
+    path: Path, features: tuple[Feature, ...], rows: int, digest: str | None = None
+) -> Selection:
+    again = "Make the tiles again, with `batch plan --overwrite`: finished results are kept."
+    damaged = InputError(f"the tile {path} is damaged: it is not as it was written. {again}")
+    if digest and path.is_file() and digest_of(path) != digest:
+        raise damaged
     pieces = []
     try:
         with path.open("rb") as file:
@@ -55,6 +61,8 @@ def unpack(path: Path, features: tuple[Feature, ...], rows: int) -> Selection:
         )
 
     carried = {name: column(name) for name in ("survey_row", "beyond")}
+    if (np.diff(carried["survey_row"]) <= 0).any():  # the tiles of older plans have no digest
+        raise damaged
     if "id" in pieces[0].dtype.names:
         carried["id"] = join_rows(
             [with_nulls(own["id"].copy(), own["id_missing"]) for own in pieces]

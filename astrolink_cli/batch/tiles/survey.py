@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 from astrolink_cli.batch.tiles.boxes import Boxes
 from astrolink_cli.clustering.metric.scaling import Scaling
 from astrolink_cli.feature_space import Feature, sky_pair
+from astrolink_cli.runtime.stamps import Stamps
 
 if TYPE_CHECKING:
     from astrolink_cli.batch.tiles.cells import Cells
@@ -22,6 +23,9 @@ class Survey:
     scaling: dict[str, Any] | None  # for boxes, whose shapes must not set their scales
     rows: int = 0
     figures: dict[str, Any] = field(default_factory=dict)  # of the reading, for each result
+    sources: list[str] = field(default_factory=list)  # the files and folders that were named
+    files: Stamps = field(default_factory=dict)  # all that those held, when they were cut
+    warnings: list[str] = field(default_factory=list)  # about the catalogue as a whole
 
     @property
     def is_on_sky(self) -> bool:
