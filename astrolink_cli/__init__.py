@@ -6,10 +6,19 @@ from astrolink_cli.errors import AstroLinkError
 from astrolink_cli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from astrolink_cli.api import Result, find_clusters, load, match
+    from astrolink_cli.api import Result, find_clusters, load, match, measure
     from astrolink_cli.api.estimator import AstroLink
 
-__all__ = ["AstroLink", "AstroLinkError", "Result", "__version__", "find_clusters", "load", "match"]
+__all__ = [
+    "AstroLink",
+    "AstroLinkError",
+    "Result",
+    "__version__",
+    "find_clusters",
+    "load",
+    "match",
+    "measure",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from astrolink_cli.api.functions import find_clusters, load, match
+from astrolink_cli.api.functions import find_clusters, load, match, measure
 from astrolink_cli.api.result import Result
 
-__all__ = ["Result", "find_clusters", "load", "match"]
+__all__ = ["Result", "find_clusters", "load", "match", "measure"]
 
 
 def __getattr__(name: str) -> Any:

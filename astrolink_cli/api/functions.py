@@ -1,7 +1,7 @@
-"""Cluster data that is in memory, or open a result file."""
+"""Cluster data that is in memory, open a result file, or measure its clusters."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from astrolink_cli.evaluation.tracking import Snapshot, follow
 from astrolink_cli.formats.in_memory import table_of
 from astrolink_cli.runtime.threads import using_threads
 from astrolink_cli.settings import Settings
+
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def find_clusters(data: Any, *, threads: int | None = None, **settings: Any) -> Result:
@@ -49,3 +51,65 @@ def match(results: Iterable[Result | str | os.PathLike[str]]) -> Array:
             for number, own in enumerate(results)
         )
     )
+
+
+def measure(
+    source: Any,
+    *,
+    group_by: str | None = None,
+    catalogue: Any = None,
+    known: Paths = (),
+    isochrones: Paths = (),
+    zero_point: str | float | None = None,
+    units: str | Sequence[str] = (),
+    membership: str | None = None,
+    astrometry: str | Sequence[str] = (),
+    missing: str | Sequence[str] = (),
+    table: str | None = None,
+    threads: int | None = None,
+) -> Any:
+    """The table of `astrolink measure`, as an astropy table. The arguments are its options.
+
+    `source` is a result, the path of one or of a batch folder, or a list of those. With `group_by`
+    it is a catalogue: a path, or a table in memory. A result that `find_clusters` made needs its
+    table again, as `catalogue`. The known objects that were not found are in `meta["missed"]`.
+    """
+    from astrolink_cli.formats.astropy_table import to_astropy
+    from astrolink_cli.outcomes.measuring import Sources, measure_sources
+
+    options = {
+        "known_tables": tuple(map(str, _paths(known))),
+        "isochrone_files": tuple(map(str, _paths(isochrones))),
+        "zero_point": "" if zero_point is None else str(zero_point),
+        "units": tuple(map(str.strip, units.split(",")))
+        if isinstance(units, str)
+        else tuple(units),
+    }
+    words = Settings().updated({"astrometry": astrometry or None, "missing": missing or None})
+    is_held = catalogue is not None and not _is_paths(catalogue)
+    wanted = Sources(
+        table_of(catalogue, {})[0] if is_held else _paths(catalogue or ()),
+        table,
+        group_by,
+        membership,
+        words.missing or (),
+        words.astrometry or (),
+    )
+    sources = [
+        own if isinstance(own, Result) else Path(own) if _is_paths(own) else table_of(own, {})[0]
+        for own in (source if isinstance(source, list | tuple) else [source])
+    ]
+    with using_threads(threads):
+        found = measure_sources(sources, wanted, {key: own for key, own in options.items() if own})
+    measured = to_astropy(found.clusters)
+    if found.missed:
+        measured.meta["missed"] = found.missed.columns["name"].tolist()
+    return measured
+
+
+def _is_paths(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike | list | tuple)
+
+
+def _paths(given: Paths) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given))

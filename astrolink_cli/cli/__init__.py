@@ -11,8 +11,10 @@ from astrolink_cli.cli.batch import batch
 from astrolink_cli.cli.columns import columns
 from astrolink_cli.cli.export import export
 from astrolink_cli.cli.extract import extract
+from astrolink_cli.cli.inject import inject
 from astrolink_cli.cli.label import label
 from astrolink_cli.cli.match import match
+from astrolink_cli.cli.measure import measure
 from astrolink_cli.cli.mock import mock
 from astrolink_cli.cli.plot import plot
 from astrolink_cli.cli.run import run
@@ -44,7 +46,22 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, columns, show, extract, export, label, match, plot, score, mock, warmup, batch],
+    commands=[
+        run,
+        columns,
+        show,
+        extract,
+        export,
+        label,
+        measure,
+        inject,
+        match,
+        plot,
+        score,
+        mock,
+        warmup,
+        batch,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="\b\nExample:\n  astrolink run catalogue.fits --features x,y,z",
 )

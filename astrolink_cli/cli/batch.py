@@ -6,11 +6,12 @@ from typing import Any
 import click
 
 from astrolink_cli.cli import options
-from astrolink_cli.errors import SettingsError, import_extra
-from astrolink_cli.runtime.journal import Journal, log
+from astrolink_cli.errors import SettingsError, import_extra, listing
+from astrolink_cli.runtime.journal import log
 from astrolink_cli.runtime.output import check_output
 from astrolink_cli.runtime.resources import available_threads
 
+ENVIRONMENT = click.core.ParameterSource.ENVIRONMENT
 _work = click.argument("work", type=options.PATH)
 
 
@@ -42,7 +43,12 @@ def batch() -> None:
 @click.option("--account", metavar="NAME", help="Passed on to SLURM.")
 @click.option("--time", metavar="TIME", help="The limit for one task, as 2:00:00.")
 @click.option("--mem", metavar="SIZE", help="For one task. Default: from the largest file.")
+@click.option(
+    "--mem-per-cpu", metavar="SIZE|auto", help="In place of --mem, for sites that demand it."
+)
 @click.option("--cpus", type=click.IntRange(min=1), default=1, help="For one task.  [default: 1]")
+@click.option("--measure", is_flag=True, help="Each task also measures its clusters.")
+@options.measuring
 @options.settings()
 @options.overwrite
 @options.logged
@@ -53,19 +59,25 @@ def plan(
     tasks: int | None,
     tile_rows: int | None,
     margin: float | None,
+    measure: bool,
+    measuring: dict[str, Any],
     flags: dict[str, Any],
     overwrite: bool,
     **resources: Any,
 ) -> None:
     """Write a plan and a job script. FILES may include @list.txt, with one path a line."""
     from astrolink_cli.batch import planning, slurm
+    from astrolink_cli.measurement.measuring import Measurer
     from astrolink_cli.settings.config import resolve
 
     settings, asked = (
         resolve(config, flags, "tiles" if tile_rows else "threads"),
         slurm.Resources(**resources),
     )
-    made = planning.plan(files, settings, work, tasks, asked, overwrite, tile_rows, margin)
+    measurer = Measurer(**measuring) if measure or measuring else None
+    made = planning.plan(
+        files, settings, work, tasks, asked, overwrite, tile_rows, margin, measurer
+    )
     margins = f" with a margin of {made.survey.margin_text}" if made.survey else ""
     options.say(
         f"{len(made.entries):,} {made.noun}{margins} in {made.tasks:,} tasks. To start them:"
@@ -95,7 +107,15 @@ def run(
     from astrolink_cli.batch.folder import Batch
     from astrolink_cli.runtime.threads import using_threads
 
-    planned, given = Batch.open(work), click.get_current_context().params
+    planned, context = Batch.open(work), click.get_current_context()
+    given, is_inherited = context.params, context.get_parameter_source("tasks") == ENVIRONMENT
+    if is_inherited and (jobs > 1 or scheduler) and planned.tasks > 1:
+        log.warning(
+            "SLURM_ARRAY_TASK_ID is set, so only task %s of %d runs, whatever --jobs or "
+            "--scheduler says. To run them all, unset it.",
+            listing(tasks),
+            planned.tasks,
+        )
     running.check_tasks(planned, tasks)
     chosen = sorted(set(tasks)) or range(planned.tasks)
     if scheduler:
@@ -128,9 +148,12 @@ def status(work: Path, as_json: bool) -> None:
     """Say what is done, failed and pending, and how to finish."""
     from astrolink_cli.batch import reporting
     from astrolink_cli.batch.folder import Batch
+    from astrolink_cli.batch.progress import Progress
 
-    found = reporting.status(Batch.open(work))
-    click.echo(json.dumps(found, indent=1) if as_json else reporting.status_text(found))
+    found = Progress.of(Batch.open(work))
+    click.echo(
+        json.dumps(reporting.status(found), indent=1) if as_json else reporting.status_text(found)
+    )
 
 
 @batch.command(epilog=options.example("astrolink batch collect work -o clusters.fits"))
@@ -142,43 +165,28 @@ def status(work: Path, as_json: bool) -> None:
 @options.logged
 def collect(work: Path, output: Path, members: Path | None, strict: bool, overwrite: bool) -> None:
     """Write every result's clusters as one table. Those of tiles are stitched together."""
-    from astrolink_cli.batch import reporting
     from astrolink_cli.batch.folder import Batch
+    from astrolink_cli.batch.reporting import bare_lines
     from astrolink_cli.formats.registry import write_sheet, writer_for
+    from astrolink_cli.outcomes.many_results import ManyResults
+    from astrolink_cli.outcomes.tiled_survey import TiledSurvey
 
     planned = Batch.open(work)
+    folder = TiledSurvey(planned) if planned.survey else ManyResults(planned)
     if members and (not planned.survey or members.resolve() == output.resolve()):
         raise SettingsError(
-            "--members needs a plan with tiles, and a file of its own. For one result, use export."
+            "--members needs a plan with tiles, and a file of its own. Or use export --members."
         )
-    catalogues = [Path(entry.catalogue) for entry in planned.entries]
     for path in filter(None, (output, members)):
         writer_for(path)
-        check_output(path, overwrite, [*catalogues, *map(planned.result_of, planned.entries)])
-    found = reporting.status(planned)
-    if lack := reporting.what_lacks(planned, found):
-        if strict or not found["done"]:
-            raise click.ClickException(lack)
-        log.warning("%s", lack)
-    if planned.survey:
-        from astrolink_cli.batch import collecting
-
-        stitched = collecting.collect_tiles(planned, planned.survey)
-        Journal().warn(*collecting.width_warnings(stitched, planned.survey))
+        check_output(path, overwrite, folder.files)
+    if strict and folder.lack:
+        raise click.ClickException(folder.lack)
+    sheet = folder.clusters()
+    lines = [f"{sheet.rows:,} rows from {len(folder.finished):,} files"]
+    if isinstance(folder, TiledSurvey):
+        lines = folder.summary()
         if members:
-            write_sheet(stitched.members, members, overwrite)
-        sheet, lines = stitched.clusters, collecting.summary_lines(stitched)
-    else:
-        sheet = reporting.collect(planned)
-        lines = [f"{sheet.rows:,} rows from {found['done']:,} files"]
-    write_sheet(sheet, output, overwrite)
-    is_told = not (planned.survey and sheet.rows)
-    options.say(
-        "\n".join(
-            [
-                f"{lines[0]}: {output}",
-                *lines[1:],
-                *reporting.bare_lines(found["without_clusters"]) * is_told,
-            ]
-        )
-    )
+            write_sheet(folder.described(folder.stitched.members), members, overwrite)
+    write_sheet(folder.described(sheet), output, overwrite)
+    options.say("\n".join([f"{lines[0]}: {output}", *lines[1:], *bare_lines(folder.progress)]))

@@ -14,11 +14,17 @@ from astrolink_cli.settings import parsing
         "astrolink export field.astrolink.h5 --clusters -o clusters.csv",
     )
 )
-@click.argument("result", type=options.PATH)
+@options.source
 @click.argument("more", type=options.PATH, nargs=-1, metavar="[PART]...")
 @options.output(options.TABLE_HELP)
 @click.option("--clusters", is_flag=True, help="Write the cluster table, and not the rows.")
-@click.option("--cluster", metavar="ID", help="Write only this cluster, with its subclusters.")
+@click.option(
+    "--cluster",
+    metavar="ID",
+    multiple=True,
+    help="Write only this cluster, with its subclusters. It may be repeated.",
+)
+@click.option("--members", is_flag=True, help="Write only the rows that are in a cluster.")
 @click.option(
     "--join",
     type=options.PATH,
@@ -36,36 +42,33 @@ def export(
     more: tuple[Path, ...],
     output: Path,
     clusters: bool,
-    cluster: str | None,
+    cluster: tuple[str, ...],
+    members: bool,
     join: tuple[Path, ...],
     columns: str | None,
     table: str | None,
     overwrite: bool,
 ) -> None:
     """Write labels, members or the cluster table."""
-    from astrolink_cli.export import tables
-    from astrolink_cli.export.join import join_catalogue
     from astrolink_cli.formats.registry import write_sheet, writer_for
-    from astrolink_cli.results.reader import read_result
+    from astrolink_cli.outcomes import open_outcome
+    from astrolink_cli.outcomes.interface import Joining
+    from astrolink_cli.results.catalogue_check import Finder
 
     if more and len(join) != 1:
         raise SettingsError(f"{more[0]} was not expected. Parts of a catalogue follow one --join.")
     join += more
     if columns and not join:
         raise SettingsError("--columns are worked out from the catalogue. Name it with --join.")
-    if clusters and join:
-        raise SettingsError("--join adds columns to rows, not to --clusters. Give one of the two.")
-    writer_for(output)
-    check_output(output, overwrite, [result, *join])
-    found = read_result(result)
-    if clusters:
-        sheet = tables.of_clusters(found.clusters, found.rows.features, cluster)
-    else:
-        sheet = tables.of_rows(found, cluster)
-        sheet = (
-            join_catalogue(sheet, found, join, table, parsing.names(columns or []))
-            if join
-            else sheet
+    if clusters and (join or members):
+        raise SettingsError(
+            "--join and --members are for rows, not --clusters. Give one of the two."
         )
-    write_sheet(sheet, output, overwrite)
+    writer_for(output)
+    outcome = open_outcome(result)
+    check_output(output, overwrite, [*outcome.files, *join])
+    ids = options.cluster_ids(cluster)
+    joining = Joining(Finder(join, table), parsing.names(columns or [])) if join else None
+    sheet = outcome.clusters(ids) if clusters else outcome.rows(ids, members, joining)
+    write_sheet(outcome.described(sheet), output, overwrite)
     options.say(f"{sheet.rows:,} {'clusters' if clusters else 'rows'}: {output}")

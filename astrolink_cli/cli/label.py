@@ -9,7 +9,7 @@ from astrolink_cli.runtime.output import check_output
 @click.command(
     epilog=options.example("astrolink label bright.astrolink.h5 faint.fits -o labels.fits")
 )
-@click.argument("result", type=options.PATH)
+@options.source
 @options.catalogues
 @options.output(options.TABLE_HELP)
 @options.table
@@ -25,17 +25,16 @@ def label(
     overwrite: bool,
 ) -> None:
     """Give a result's labels to rows that the run never saw."""
-    from astrolink_cli.export.labelling import label_sheets
     from astrolink_cli.formats.catalogue import Reading, open_again
     from astrolink_cli.formats.registry import write_sheet, writer_for
-    from astrolink_cli.results.reader import read_result
+    from astrolink_cli.outcomes import open_outcome
     from astrolink_cli.runtime.threads import using_threads
 
     writer_for(output)
-    check_output(output, overwrite, [result, *catalogues])
-    found = read_result(result)
+    outcome = open_outcome(result)
+    check_output(output, overwrite, [*outcome.files, *catalogues])
     with using_threads(threads):
-        new = open_again(catalogues, table, found.settings.pick(Reading))
-        sheets = label_sheets(found, new)
-        write_sheet(next(sheets), output, overwrite, sheets)
+        new = open_again(catalogues, table, outcome.settings.pick(Reading))
+        sheets = outcome.labels(new)
+        write_sheet(outcome.described(next(sheets), labelled=new.origin), output, overwrite, sheets)
     options.say(f"{new.rows:,} rows: {output}")

@@ -3,10 +3,11 @@ from pathlib import Path
 import click
 
 from astrolink_cli.cli import options
+from astrolink_cli.errors import SettingsError
 from astrolink_cli.evaluation.histories import HISTORIES
-from astrolink_cli.runtime.output import check_output
+from astrolink_cli.runtime.output import check_output, writing
 
-_KINDS = ["halo", "field", "stream", "tails", "association", "pair"]
+_KINDS = ["halo", "field", "stream", "tails", "association", "pair", "sky"]
 
 
 @click.command(
@@ -14,9 +15,10 @@ _KINDS = ["halo", "field", "stream", "tails", "association", "pair"]
         "astrolink mock -o halo.fits --rows 100000 --history young",
         "astrolink mock -o field.fits --kind field --rows 5000",
         "astrolink mock -o stream.fits --kind stream --rows 60000",
+        "astrolink mock -o sky --kind sky",
     )
 )
-@options.output(options.TABLE_HELP)
+@options.output(f"{options.TABLE_HELP} For --kind sky: a folder.")
 @click.option("--kind", type=click.Choice(_KINDS), default="halo", show_default=True)
 @click.option("--rows", type=click.IntRange(min=1), default=100_000, show_default=True)
 @click.option("--history", type=click.Choice(list(HISTORIES)), default="mixed", show_default=True)
@@ -31,6 +33,9 @@ def mock(output: Path, kind: str, rows: int, history: str, seed: int, overwrite:
     from astrolink_cli.formats.registry import write_sheet, writer_for
     from astrolink_cli.formats.sheet import Sheet
 
+    if kind == "sky":
+        _write_sky(output, rows, seed, overwrite)
+        return
     writer_for(output)
     check_output(output, overwrite)
     if kind != "halo":
@@ -42,3 +47,22 @@ def mock(output: Path, kind: str, rows: int, history: str, seed: int, overwrite:
         return
     write_sheet(Sheet(mock_halo(rows, history, seed), UNITS), output, overwrite)
     options.say(f"{rows:,} stars of a {history} halo: {output}")
+
+
+def _write_sky(folder: Path, rows: int, seed: int, overwrite: bool) -> None:
+    from astrolink_cli.evaluation.mock_sky import mock_sky
+    from astrolink_cli.evaluation.sky_field import FIELD_UNITS
+    from astrolink_cli.formats.registry import write_sheet
+    from astrolink_cli.formats.sheet import Sheet
+
+    if folder.is_file() or folder.suffix.lower() in (".fits", ".csv", ".parquet", ".h5"):
+        raise SettingsError(f"--kind sky writes several files. Give -o a folder, and not {folder}.")
+    parts = {folder / f"part{number}.fits": own for number, own in enumerate(mock_sky(rows, seed))}
+    with writing(folder):
+        folder.mkdir(exist_ok=True)
+    for path in parts:
+        check_output(path, overwrite)
+    for path, columns in parts.items():
+        write_sheet(Sheet(columns, FIELD_UNITS), path, overwrite)
+    clusters = max(int(own["cluster"].max()) for own in parts.values())
+    options.say(f"{rows:,} stars with {clusters:,} clusters, in {len(parts)} files: {folder}")

@@ -26,10 +26,22 @@ table = click.option("--table", metavar="NAME", help="The catalogue's table. Def
 threads = click.option(
     "--threads", type=click.IntRange(min=1), help="Default: all that this job may use."
 )
+source = click.argument("result", type=PATH, metavar="RESULT_OR_FOLDER")
+moved_catalogue = click.option(
+    "--catalogue",
+    type=PATH,
+    multiple=True,
+    help="The run's catalogue, if it has moved. Repeat it for each part.",
+)
 
 
 def output(text: str, required: bool = True) -> Callable[[Command], Command]:
     return click.option("-o", "--output", type=PATH, required=required, help=text)
+
+
+def cluster_ids(given: Iterable[str]) -> list[str]:
+    """Of --cluster, which may be repeated or be a list. A result's name may hold a comma."""
+    return [id.strip() for text in given for id in ([text] if ":" in text else text.split(","))]
 
 
 def example(*lines: str) -> str:
@@ -51,6 +63,47 @@ def say(text: str) -> None:
     """Print a summary, unless -q was given."""
     if not click.get_current_context().params.get("quiet"):
         click.echo(text)
+
+
+def measuring(command: Command) -> Command:
+    """The command gets those that were given as `measuring`: arguments of a `Measurer`."""
+
+    @click.option(
+        "--known", type=PATH, multiple=True, help="A table of known objects, to name clusters by."
+    )
+    @click.option(
+        "--isochrones",
+        type=PATH,
+        multiple=True,
+        help="A grid of isochrones, for ages: PARSEC's, MIST's or a plain table.",
+    )
+    @click.option(
+        "--zero-point",
+        metavar="auto|none|MAS",
+        help="Subtracted from parallaxes. Auto: Gaia's own, where its columns are there.",
+    )
+    @click.option(
+        "--units",
+        metavar="LIST",
+        help="Of particles' length, velocity and mass, as 'kpc,km/s,1e10 Msun'.",
+    )
+    @functools.wraps(command)
+    def wrapper(
+        known: tuple[Path, ...],
+        isochrones: tuple[Path, ...],
+        zero_point: str | None,
+        units: str | None,
+        **arguments: Any,
+    ) -> Any:
+        given = {
+            "known_tables": tuple(map(str, known)),
+            "isochrone_files": tuple(map(str, isochrones)),
+            "zero_point": zero_point,
+            "units": tuple(part.strip() for part in units.split(",")) if units else (),
+        }
+        return command(measuring={key: own for key, own in given.items() if own}, **arguments)
+
+    return wrapper
 
 
 def settings(

@@ -1,10 +1,12 @@
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 
 from astrolink_cli.cli import options
 from astrolink_cli.errors import SettingsError, import_extra, listing
-from astrolink_cli.figures import ENDINGS, IMAGES, KINDS
+from astrolink_cli.figures import ENDINGS, KINDS
 from astrolink_cli.runtime.output import check_output
 from astrolink_cli.settings import parsing
 
@@ -15,18 +17,24 @@ from astrolink_cli.settings import parsing
         "astrolink plot field.astrolink.h5 --kind features --features pmra,pmdec -o motions.pdf",
         "astrolink plot field.astrolink.h5 --kind cluster -o clusters.pdf",
         "astrolink plot field.astrolink.h5 -o report.html",
+        "astrolink plot work --known ucc.csv -o survey.html",
     )
 )
-@click.argument("result", type=options.PATH)
+@options.source
 @options.output("The figure: .png, .pdf or .svg; or .html for an interactive report.")
 @click.option("--kind", type=click.Choice(KINDS), default="overview", show_default=True)
 @click.option("-f", "--features", metavar="LIST", help="Features, columns or expressions to draw.")
-@click.option("--cluster", metavar="ID", help="For --kind cluster: draw only this one.")
+@click.option("--cluster", metavar="ID", multiple=True, help="For --kind cluster: draw only these.")
 @click.option(
-    "--catalogue", "--join", type=options.PATH, help="For other columns. Default: the run's."
+    "--catalogue",
+    "--join",
+    type=options.PATH,
+    multiple=True,
+    help="For other columns. Default: the run's.",
 )
 @click.option("--magnitude", metavar="COLUMN", help="Default: Gaia's G.")
 @click.option("--colour", "--color", metavar="COLUMN", help="Default: Gaia's BP - RP.")
+@options.measuring
 @options.table
 @options.overwrite
 @options.logged
@@ -35,72 +43,65 @@ def plot(
     output: Path,
     kind: str,
     features: str | None,
-    cluster: str | None,
-    catalogue: Path | None,
+    cluster: tuple[str, ...],
+    catalogue: tuple[Path, ...],
+    measuring: dict[str, Any],
     table: str | None,
     overwrite: bool,
     **bands: str | None,
 ) -> None:
-    """Draw a result, or write it as one HTML page. A batch folder of tiles gives its map."""
-    from astrolink_cli.figures.views import Photometry, find_catalogue, with_features
-    from astrolink_cli.results.reader import read_result
+    """Draw a result or a batch folder, or write it as one HTML page."""
+    from astrolink_cli.figures.more_features import with_features
+    from astrolink_cli.measurement.measuring import Measurer
+    from astrolink_cli.outcomes import open_outcome, plotting
+    from astrolink_cli.outcomes.folder import Folder
+    from astrolink_cli.results.catalogue_check import Finder
 
     is_report = output.suffix.lower() == ".html"
     if output.suffix.lower() not in ENDINGS:
         raise SettingsError(
             f"cannot tell a format from {output.name!r}. End it in: {listing(ENDINGS)}."
         )
-    if result.is_dir():
-        _plot_survey(result, output, overwrite)
-        return
     if is_report and (features or cluster or kind != "overview"):
         raise SettingsError(
             "a report holds every view. Leave out --kind, --cluster and --features."
         )
     if kind != "cluster" and not is_report and (cluster or any(bands.values())):
         raise SettingsError("--cluster, --magnitude and --colour need --kind cluster. Add it.")
-    check_output(output, overwrite, [result, catalogue])
+    if measuring and kind != "cluster" and not (is_report and result.is_dir()):
+        raise SettingsError(
+            "names and ages are shown by --kind cluster, and by the report of a batch folder. "
+            "Ask for one of those, or use astrolink measure."
+        )
+    if result.is_dir() and (features or kind not in ("overview", "cluster")):
+        raise SettingsError(
+            "a batch folder is drawn as a map, as --kind cluster, or as a report. For another "
+            f"figure, name one of the results in {result / 'results'}."
+        )
+    outcome = open_outcome(result)
+    check_output(output, overwrite, [*outcome.files, *catalogue])
     if not is_report:
         import_extra("matplotlib", "plot", "drawing a figure")
-        from astrolink_cli.figures.layouts import write_cluster_pages, write_figure
-    found = read_result(result)
-    if is_report or kind == "cluster":
-        photometry = Photometry(find_catalogue(found, result, catalogue, table), **bands)
-    if is_report:
+    measurer = replace(outcome.measurer or Measurer(), **measuring)
+    studio = plotting.Studio(
+        Finder(catalogue, table), measurer, bands["magnitude"], bands["colour"]
+    )
+    if kind == "cluster":
+        plotting.write_pages(outcome, options.cluster_ids(cluster), studio, output, overwrite)
+    elif isinstance(outcome, Folder) and is_report:
+        plotting.write_survey_report(outcome, studio, output, overwrite)
+    elif isinstance(outcome, Folder):
+        plotting.write_map(outcome, output, overwrite)
+    elif is_report:
         from astrolink_cli.figures.report import write_report
 
-        write_report(found, photometry, result, output, overwrite)
-    elif kind == "cluster":
-        write_cluster_pages(found, photometry, cluster, output, overwrite)
+        (part,) = outcome.parts()
+        write_report(part.result, studio.scene(part).photometry, result, output, overwrite)
     else:
+        from astrolink_cli.figures.layouts import write_figure
+
+        (part,) = outcome.parts()
         names = parsing.names(features) if features and features.strip() else ()
-        found, names = with_features(
-            found, names, lambda: find_catalogue(found, result, catalogue, table)
-        )
+        found, names = with_features(part.result, names, lambda: studio.catalogue(part))
         write_figure(found, kind, names, output, overwrite)
-    options.say(str(output))
-
-
-def _plot_survey(folder: Path, output: Path, overwrite: bool) -> None:
-    import_extra("matplotlib", "plot", "drawing a figure")
-    from astrolink_cli.batch.collecting import collect_tiles
-    from astrolink_cli.batch.folder import Batch
-    from astrolink_cli.batch.tiles.boxes import box_features
-    from astrolink_cli.feature_space import sky_pair
-    from astrolink_cli.figures.layouts import save_figure
-    from astrolink_cli.figures.survey_map import draw_survey
-
-    batch = Batch.open(folder)
-    if not (survey := batch.survey) or output.suffix.lower() not in IMAGES:
-        raise SettingsError(
-            f"a folder is drawn only if its plan has tiles, and as {listing(IMAGES)}."
-        )
-    check_output(output, overwrite)
-    found, tiling = collect_tiles(batch, survey), survey.tiling()
-    axes = [
-        survey.features[i] for i in sky_pair(survey.features) or box_features(survey.features)[:2]
-    ]
-    outlines = [tiling.outline(entry.tile[0]) for entry in batch.entries if entry.tile]
-    states = [state.name for state in found.states]
-    save_figure(lambda: draw_survey(axes, outlines, states, found.clusters), output, overwrite)
     options.say(str(output))

@@ -6,16 +6,15 @@ from astrolink_cli.cli import options
 
 
 @click.command(epilog=options.example("astrolink show field.astrolink.h5"))
-@click.argument("result", type=options.PATH)
+@options.source
 @options.as_json
 @click.option(
     "--most", type=click.IntRange(min=0), default=200, show_default=True, help="Clusters to draw."
 )
 @options.logged
 def show(result: Path, as_json: bool, most: int) -> None:
-    """Print a result's hierarchy, settings and warnings."""
-    from astrolink_cli.results import text
-    from astrolink_cli.results.reader import read_overview
+    """Print the clusters, settings and warnings of a result or a batch folder."""
+    from astrolink_cli.outcomes import open_outcome
 
-    overview = read_overview(result)
-    click.echo(text.as_json(overview) if as_json else text.report(overview, most))
+    outcome = open_outcome(result)
+    click.echo(outcome.as_json() if as_json else outcome.report(most))

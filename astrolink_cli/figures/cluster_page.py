@@ -5,78 +5,98 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from astrolink_cli.arrays import Ints
-from astrolink_cli.clustering.hierarchy.table import LONG_SHAPES
-from astrolink_cli.feature_space import sky_pair, unit_vectors
 from astrolink_cli.figures import thinning
-from astrolink_cli.figures.tracks import along_track
-from astrolink_cli.figures.views import Axis
-from astrolink_cli.results.record import Record, family
-from astrolink_cli.results.text import headline, printable
+from astrolink_cli.figures.portraits import Portrait, View
+from astrolink_cli.figures.ticks import set_axis
+from astrolink_cli.measurement.line import Line
+from astrolink_cli.measurement.stars.ages import fitted_curve
+from astrolink_cli.measurement.stars.extent import fit_extent
+from astrolink_cli.measurement.stars.isochrones import Isochrone
+from astrolink_cli.results.text import printable
 
-_MOST_POINTS = 20_000  # of the members, and again of the field
-_SKY_SPREADS = 6  # the field that is drawn around a cluster
+_FIT_COLOUR = "#d55e00"
+_MOST_RINGS, _STARS_A_RING = 12, 6
 
 
-def draw_clusters(result: Record, views: list[tuple[Axis, Axis]], rows: Sequence[int]) -> Figure:
-    """A line of panels for each of these rows of the cluster table, and a second for a track."""
-    lines = []
-    for row in rows:
-        members, field = _points(result, row)
-        lines.append((_title(result, row), members, field, views))
-        if result.clusters["shape"][row] in LONG_SHAPES:
-            lines.append(("along its length", members, field, along_track(result, members)))
-    figure = Figure((0.6 + 3.0 * len(views), 3.1 * len(lines)), layout="constrained")
-    parts = figure.subfigures(len(lines), squeeze=False).flat
-    for part, (title, members, field, own_views) in zip(parts, lines, strict=True):
-        panels = part.subplots(1, len(own_views), squeeze=False)[0]
-        shade = result.membership[result.ordering[members]]
-        for axes, view in zip(panels, own_views, strict=True):
-            own, around = ([axis.at(at) for axis in view] for at in (members, field))
-            style: Any = {"linewidths": 0, "rasterized": True}
-            axes.scatter(*around, 2, thinning.FIELD_COLOUR, **style)
-            size = np.clip(120 / np.sqrt(len(members) + 1), 2, 12)
-            marks = axes.scatter(*own, size, shade, cmap="viridis_r", vmin=0.5, vmax=1, **style)
-            for name, axis, inside, outside in zip("xy", view, own, around, strict=True):
-                span = thinning.limits(np.append(inside, outside), inside, 0.03)
-                axes.set(
-                    **{
-                        f"{name}label": printable(axis.title),
-                        f"{name}lim": span[:: -1 if axis.is_reversed else 1],
-                    }
-                )
-            axes.xaxis.set_major_locator(MaxNLocator(4))
-            axes.ticklabel_format(useOffset=False)
-        part.colorbar(marks, ax=panels, label="membership", pad=0.01, aspect=30)
-        part.suptitle(title, x=0.01, ha="left")
+def draw_clusters(portraits: Sequence[Portrait], isochrones: list[Isochrone]) -> Figure:
+    """A line of panels for each, and a second for a track."""
+    columns = max(len(own.views) + _has_profile(own) for own in portraits)
+    lines = sum(1 + bool(own.track_views) for own in portraits)
+    figure = Figure((0.6 + 2.9 * columns, 3.1 * lines), layout="constrained")
+    parts = iter(figure.subfigures(lines, squeeze=False).flat)
+    for portrait in portraits:
+        subject = portrait.subject
+        title = subject.title if subject else "no cluster was found"
+        panels = _draw_line(next(parts), title, portrait.views, portrait, _has_profile(portrait))
+        if _has_profile(portrait):
+            _draw_profile(panels[-1], portrait.directions)
+        if subject and isochrones and ("colour", "magnitude") in portrait.roles:
+            _draw_fit(
+                panels[portrait.roles.index(("colour", "magnitude"))], subject.line, isochrones
+            )
+        if portrait.track_views:
+            _draw_line(next(parts), "along its length", portrait.track_views, portrait, False)
     return figure
 
 
-def _title(result: Record, row: int) -> str:
-    cluster = result.clusters[row]
-    if row == 0:
-        return headline(result.clusters, len(result.labels), result.threshold)
-    sigma = f", {cluster['significance']:.1f} sigma" * bool(np.isfinite(cluster["significance"]))
-    kind = cluster["found_by"].decode() + f" ({cluster['shape'].decode()})" * bool(cluster["shape"])
-    return f"cluster {cluster['id'].decode()}: {cluster['size']:,} rows{sigma}, found by {kind}"
+def _has_profile(portrait: Portrait) -> bool:
+    return portrait.directions is not None and not portrait.track_views
 
 
-def _points(result: Record, row: int) -> tuple[Ints, Ints]:
-    """Positions in the ordering. The surest members come last, and so lie on top."""
-    cluster, labels = result.clusters[row], result.labels[result.ordering]
-    rows = family(result.clusters, cluster["id"].decode())
-    is_member = (labels >= max(rows.start, 1)) & (labels < rows.stop)
-    is_near, features = ~is_member, result.rows.features
-    if (pair := sky_pair(features)) and (~is_member).sum() > _MOST_POINTS:
-        places, centre = (
-            unit_vectors(*(np.atleast_1d(values[i]) * features[i].radians for i in pair))
-            for values in (result.rows.values, cluster["centre"])
+def _draw_line(part: Any, title: str, views: list[View], portrait: Portrait, spare: bool) -> Any:
+    panels = part.subplots(1, len(views) + spare, squeeze=False)[0]
+    shade = portrait.membership
+    style: Any = {"linewidths": 0, "rasterized": True}
+    size = np.clip(120 / np.sqrt(len(shade) + 1), 2, 12)
+    for axes, view in zip(panels, views, strict=False):
+        field, members = np.hsplit(
+            np.array([own.values for own in view]), [len(view[0].values) - len(shade)]
         )
-        reach = _SKY_SPREADS * max(cluster["spread"][i] * features[i].radians for i in pair)
-        is_near &= ((places - centre) ** 2).sum(axis=0) < reach**2
-    members, field = (
-        at[:: 1 + len(at) // _MOST_POINTS] for at in map(np.flatnonzero, (is_member, is_near))
+        axes.scatter(*field, 2, thinning.FIELD_COLOUR, **style)
+        marks = axes.scatter(*members, s=size, c=shade, cmap="viridis_r", vmin=0.5, vmax=1, **style)
+        for name, drawn in zip("xy", view, strict=True):
+            set_axis(axes, name, drawn)
+    if len(shade):
+        part.colorbar(marks, ax=panels, label="membership", pad=0.01, aspect=30)
+    part.suptitle(printable(title), x=0.01, ha="left")
+    return panels
+
+
+def _draw_profile(axes: Any, directions: Any) -> None:
+    """Members for each square arcminute, in rings that hold equal numbers of them."""
+    extent = fit_extent(directions, np.ones(directions.shape[1]))
+    radii = 60 * np.hypot(*extent.offsets)
+    rings = int(np.clip(len(radii) // _STARS_A_RING, 1, _MOST_RINGS))
+    edges = np.unique(np.append(0, np.quantile(radii, np.arange(1, rings + 1) / rings)))
+    axes.set(xlabel="radius [arcmin]", ylabel="members / arcmin²")
+    if len(edges) < 2:
+        return
+    counts, areas = np.histogram(radii, edges)[0], np.pi * np.diff(edges**2)
+    middles = np.sqrt((edges[1:] ** 2 + edges[:-1] ** 2) / 2)
+    axes.errorbar(middles, counts / areas, np.sqrt(counts) / areas, fmt="o", ms=3, lw=0.8, c="#222")
+    axes.axvline(
+        60 * extent.r50, ls="--", lw=0.8, c=_FIT_COLOUR, label=f"r50 = {60 * extent.r50:.3g}"
     )
-    return members[np.argsort(result.membership[result.ordering[members]], kind="stable")], field
+    axes.set(xscale="log", yscale="log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
+    axes.legend(frameon=False, fontsize=7)
+
+
+def _draw_fit(axes: Any, line: Line, isochrones: list[Isochrone]) -> None:
+    if np.isnan(line.get("log_age")):
+        return
+    label = "\n".join(
+        f"{words} = {line.get(name):.2f} ± {line.get(f'{name}_error'):.2f}"
+        for words, name in (
+            ("log age", "log_age"),
+            ("A_V", "extinction"),
+            ("m - M", "distance_modulus"),
+        )
+    )
+    axes.plot(*fitted_curve(line, isochrones), c=_FIT_COLOUR, lw=0.9, label=label)
+    axes.legend(fontsize=6.5, loc="best", framealpha=0.8, edgecolor="none", handlelength=1)

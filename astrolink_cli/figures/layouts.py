@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,15 @@ from matplotlib.figure import Figure
 from astrolink_cli.errors import SettingsError, suggest
 from astrolink_cli.figures import panels
 from astrolink_cli.figures.cluster_page import draw_clusters
+from astrolink_cli.figures.portraits import Portrait
 from astrolink_cli.figures.thinning import depths
-from astrolink_cli.figures.views import Photometry, cluster_views
-from astrolink_cli.results.record import Record, family
-from astrolink_cli.results.text import by_significance, headline, printable
-from astrolink_cli.runtime.journal import log
+from astrolink_cli.measurement.stars.isochrones import Isochrone
+from astrolink_cli.results.record import Record
+from astrolink_cli.results.text import headline, printable
 from astrolink_cli.runtime.output import replacing
 
 _WIDTH = 9.0  # inches
 _MOST_FEATURES = 6
-_MOST_PAGES, _MOST_LINES = 100, 6
 _STYLE: Any = {
     "font.size": 8.5,
     "axes.linewidth": 0.6,
@@ -49,31 +48,22 @@ def save_figure(draw: Callable[[], Figure], path: Path, overwrite: bool) -> None
 
 
 def write_cluster_pages(
-    result: Record, photometry: Photometry, id: str | None, path: Path, overwrite: bool
+    portraits: Sequence[Portrait], isochrones: list[Isochrone], path: Path, overwrite: bool
 ) -> None:
-    """A PDF has a page for each cluster. An image has a line for each of the most significant."""
-    is_pdf, views = path.suffix.lower() == ".pdf", cluster_views(result, photometry)
-    ranked = by_significance(result.clusters)[1:].tolist() or [0]
-    rows = ranked[: _MOST_PAGES if is_pdf else _MOST_LINES]
-    if id is not None:
-        rows = ranked = [family(result.clusters, id).start]
-    if len(rows) < len(ranked):
-        log.warning(
-            "%d of %d clusters are drawn. Name any other with --cluster.", len(rows), len(ranked)
-        )
+    """A PDF has a page for each cluster, and an image has a line for each."""
+    if path.suffix.lower() != ".pdf":
+        save_figure(lambda: draw_clusters(portraits, isochrones), path, overwrite)
+        return
+    from matplotlib.backends.backend_pdf import PdfPages
+
     with (
         matplotlib.rc_context(_STYLE),
         warnings.catch_warnings(action="ignore"),
         replacing(path, overwrite) as partial,
+        PdfPages(partial) as pages,
     ):
-        if not is_pdf:
-            draw_clusters(result, views, rows).savefig(partial, format=path.suffix[1:].lower())
-            return
-        from matplotlib.backends.backend_pdf import PdfPages
-
-        with PdfPages(partial) as pages:
-            for row in rows:
-                pages.savefig(draw_clusters(result, views, [row]))
+        for portrait in portraits:
+            pages.savefig(draw_clusters([portrait], isochrones))
 
 
 def make_figure(result: Record, kind: str, names: tuple[str, ...] = ()) -> Figure:
@@ -85,6 +75,8 @@ def make_figure(result: Record, kind: str, names: tuple[str, ...] = ()) -> Figur
     else:
         figure.set_size_inches((4.5, 3.4) if kind == "prominence" else (_WIDTH, 3))
         getattr(panels, kind)(figure.subplots(), result)
+    if kind != "hierarchy":  # whose bars carry their names
+        panels.legend(figure, result)
     return figure
 
 

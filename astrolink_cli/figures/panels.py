@@ -6,18 +6,21 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering.findings import one_list
 from astrolink_cli.figures import thinning
+from astrolink_cli.figures.ticks import set_axis
+from astrolink_cli.figures.views import Axis, Photometry, Scene
 from astrolink_cli.results.record import Record
-from astrolink_cli.results.text import printable
 
 _BINS = 1200  # each is at least a pixel wide, so a peak of one row shows
 _MOST_POINTS = 60_000
 _MOST_BARS = 5000
 _NAMED_CLUSTERS = 12
+_TAILS = 0.01, 0.002  # of all rows, and of those in clusters, that may fall outside a view
 _INK = "#222222"
 
 
@@ -135,19 +138,28 @@ def features(axes: Any, result: Record, pair: tuple[int, int | None]) -> None:
     if result.probability is not None:
         sure = 0.15 + 0.85 * result.probability[result.ordering[positions]]
         colours[:, 3] = np.where(labels > 0, sure, 1)
-    columns = []
+    scene, columns = Scene.of(result, Photometry()), []
     for name, index in zip("xy", pair, strict=True):
-        if index is None:
-            values, title = result.ordered_density[positions], "scaled log-density"
-        else:
-            values = thinning.feature_at(result, index, positions)
-            title = printable(thinning.axis_title(result.rows.features[index]))
-        axes.set(
-            **{f"{name}label": title, f"{name}lim": thinning.limits(values, values[labels > 0])}
-        )
-        columns.append(values)
+        density = Axis("scaled log-density", result.ordered_density.__getitem__)
+        axis = density if index is None else scene.of_feature(index)
+        drawn = axis.drawn(positions, labels > 0, *_TAILS)
+        set_axis(axes, name, drawn)
+        columns.append(drawn.values)
     size = np.clip(150 / np.sqrt(len(positions)), 0.7, 10)
     axes.scatter(*columns, size, colours, linewidths=0, rasterized=True)
+
+
+def legend(figure: Any, result: Record) -> None:
+    """The colours of the most significant clusters. In a larger result they repeat."""
+    rows = thinning.most_significant(result.clusters, len(thinning.PALETTE) + 1)
+    colours, ids = thinning.colours(result.clusters), result.clusters["id"].astype(str)
+    marks = [Patch(color=colours[row], label=ids[row] if row else "field") for row in rows]
+    if unnamed := len(ids) - len(rows):
+        marks.append(Patch(color="none", label=f"and {unnamed:,} more"))
+    columns = min(len(marks), int(1.2 * figure.get_figwidth()))
+    figure.legend(
+        handles=marks, loc="outside lower center", ncols=columns, frameon=False, fontsize=7
+    )
 
 
 def _boxes(axes: Any, left: Ints, right: Ints, low: Any, high: Any, **style: Any) -> None:

@@ -1,87 +1,59 @@
-"""A map of a tiled survey: the state of each tile, and the clusters."""
+"""A map of a batch: its rows, its clusters, and the state of each tile."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from astrolink_cli.arrays import Floats
-from astrolink_cli.feature_space import Feature
-from astrolink_cli.figures.thinning import PALETTE, axis_title, limits
-from astrolink_cli.formats.sheet import Sheet
-from astrolink_cli.results.text import printable
+from astrolink_cli.arrays import Flags, Floats
+from astrolink_cli.figures.survey_frame import Frame
+from astrolink_cli.figures.thinning import PALETTE
+from astrolink_cli.figures.ticks import set_axis
 
-_COLOURS = {"done": "#e8f1f8", "pending": "#f5d98b", "failed": "#e58a6a"}
+_COLOURS = {"done": "#f4f8fb", "pending": "#f5d98b", "failed": "#e58a6a"}
 
 
-def draw_survey(
-    features: list[Feature], outlines: list[Floats], states: list[str], clusters: Sheet
-) -> Figure:
-    """`features` are the one or two that the outlines are in. On the sky those are in degrees."""
-    figure = Figure((9, 5.4), layout="constrained")
-    axes, is_sky = figure.subplots(), bool(features[0].sky)
-    centres = [
-        clusters.columns[f"centre_{own.name}"] * (np.degrees(own.radians) or 1) for own in features
-    ]
-    across, up = (*centres, np.full(clusters.rows, 0.5))[:2]
-    if is_sky:
-        middle = _mean_longitude(np.array([_mean_longitude(outline[0]) for outline in outlines]))
-        outlines = [_unwrapped(outline, middle) for outline in outlines]
-        across = _near(across, middle)
-    points = np.hstack([*outlines, [across, up]])
-    spans = [_span(row) for row in points]
-    corners = [np.clip(outline.T, *np.transpose(spans)) for outline in outlines]
+class Marks(NamedTuple):
+    """The clusters."""
+
+    centres: Floats  # [(across, up), cluster]
+    sizes: Floats
+    is_wide: Flags
+
+
+def draw_survey(frame: Frame, marks: Marks, outlines: list[Floats], states: list[str]) -> Figure:
+    """`outlines` are those of the tiles, if there are any."""
+    figure = Figure((9, 5.8), layout="constrained")
+    axes, (across, up) = figure.subplots(), frame.axes
+    if across.turn:
+        outlines = [_unwrapped(outline, float(np.mean(across.limits))) for outline in outlines]
+    corners = [outline.T.clip(-1e30, 1e30) for outline in outlines]  # outer boxes have no end
+    colours = [_COLOURS[state] for state in states]
     axes.add_collection(
-        PolyCollection(
-            corners,
-            facecolors=[_COLOURS[state] for state in states],
-            edgecolors="#8899a6",
-            linewidths=0.3,
-        )
+        PolyCollection(corners, facecolors=colours, edgecolors="#8899a6", linewidths=0.3)
     )
-    wide = clusters.columns["wider_than_margin"]
-    sizes = np.sqrt(clusters.columns["size"]).clip(3, 60)
-    marks = [
-        axes.scatter(
-            across[own],
-            up[own],
-            sizes[own],
-            colour,
-            marker=marker,
-            linewidths=0,
-            label=f"{label} ({own.sum():,})",
-            zorder=3,
-        )
-        for own, colour, marker, label in (
-            (~wide, PALETTE[0], "o", "clusters"),
-            (wide, PALETTE[-1], "D", "wider than the margin"),
-        )
-    ]
-    tiles = [
-        Patch(color=colour, label=f"{state} ({states.count(state):,})")
+    axes.scatter(across.values, up.values, 1, "#b9c3cb", linewidths=0, rasterized=True)
+    handles: list[Any] = []
+    for own, colour, marker, label in (
+        (~marks.is_wide, PALETTE[0], "o", "clusters"),
+        (marks.is_wide, PALETTE[-1], "D", "wider than the margin"),
+    ):
+        if own.any() or label == "clusters":
+            places = frame.placed(marks.centres[0, own]), marks.centres[1, own]
+            sizes = 2 * np.sqrt(marks.sizes[own]).clip(3, 60)
+            style: Any = {"marker": marker, "linewidths": 0, "label": f"{label} ({own.sum():,})"}
+            handles.append(axes.scatter(*places, sizes, colour, zorder=3, **style))
+    handles += [
+        Patch(facecolor=colour, edgecolor="#8899a6", label=f"{state} ({states.count(state):,})")
         for state, colour in _COLOURS.items()
+        if outlines and state in states
     ]
-    figure.legend(handles=[*marks, *tiles], loc="outside lower center", ncols=5, frameon=False)
-    titles = [printable(f"{own.name} [deg]" if is_sky else axis_title(own)) for own in features]
-    axes.set(
-        xlim=spans[0][:: -1 if is_sky else 1],
-        ylim=spans[1],
-        xlabel=titles[0],
-        ylabel=(*titles, "")[1],
-    )
-    if is_sky:
-        axes.xaxis.set_major_formatter(lambda value, _: f"{value % 360:g}")
+    figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
+    set_axis(axes, "x", across)
+    set_axis(axes, "y", up)
     return figure
-
-
-def _span(values: Floats) -> tuple[float, float]:
-    """The outermost boxes have no end, so they get some room beyond the rest."""
-    is_finite = abs(values) < 1e299
-    low, high = limits(values[is_finite], np.empty(0), 0)
-    room = 0 if is_finite.all() else 0.3 * (high - low)
-    return low - room, high + room
 
 
 def _mean_longitude(degrees: Floats) -> float:

@@ -14,6 +14,7 @@ FIELD_COLOUR = "#c4c4c4"
 # Okabe and Ito's colours, then three of Tol's: distinct under the common colour blindnesses.
 PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"]
 PALETTE += ["#332288", "#999933", "#882255"]
+_LEAST_GAP = 0.1  # of a turn: a catalogue with no wider gap goes all round the sky
 
 
 class Envelope(NamedTuple):
@@ -71,24 +72,33 @@ def sample(result: Record, most: int) -> Ints:
     return np.union1d(random.choice(count, most - extra.size, replace=False), extra)
 
 
-def feature_at(result: Record, index: int, positions: Ints) -> Floats:
-    """A longitude is turned about the catalogue's centre, so a field on the seam is whole."""
-    feature, values = result.rows.features[index], result.rows.values[index][positions]
-    if feature.sky != "longitude":
+def turn_of(feature: Feature) -> float:
+    """A full circle, in the unit of a longitude. 0 for any other feature."""
+    return 2 * np.pi / feature.radians if feature.sky == "longitude" else 0.0
+
+
+def in_one_piece(values: Floats, turn: float) -> Floats:
+    """Longitudes, cut at their widest gap and not at the seam. Those beyond it pass a full turn."""
+    ordered = np.sort(values[np.isfinite(values)])
+    if not turn or len(ordered) < 2:
         return values
-    turn, centre = 2 * np.pi / feature.radians, result.clusters["centre"][0, index]
-    around = (values - centre + turn / 2) % turn - turn / 2 + centre
-    return around if np.ptp(around) < 0.9 * np.ptp(values) else values
+    gaps = np.diff(ordered)
+    at_seam = turn - (ordered[-1] - ordered[0])
+    if gaps.max() < max(at_seam, _LEAST_GAP * turn):
+        return values
+    return np.where(values <= ordered[gaps.argmax()], values + turn, values)
 
 
-def limits(values: Floats, in_clusters: Floats, tail: float = 0.01) -> tuple[float, float]:
+def limits(
+    values: Floats, in_clusters: Floats, tail: float = 0.01, cluster_tail: float = 0.002
+) -> tuple[float, float]:
     """A view of nearly all rows, which a few far outliers do not shrink to a dot."""
     values, in_clusters = (part[np.isfinite(part)] for part in (values, in_clusters))
     if not len(values):
         return 0.0, 1.0
     low, high = np.quantile(values, [tail, 1 - tail])
     if len(in_clusters):
-        inner = np.quantile(in_clusters, [tail / 5, 1 - tail / 5])
+        inner = np.quantile(in_clusters, [cluster_tail, 1 - cluster_tail])
         low, high = min(low, inner[0]), max(high, inner[1])
     reach = (high - low) or abs(high) or 1.0
     low, high = max(values.min(), low - 0.15 * reach), min(values.max(), high + 0.15 * reach)

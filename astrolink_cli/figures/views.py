@@ -1,25 +1,21 @@
 """What an astronomer plots of a cluster: sky, motions, parallax, and colour and magnitude."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
 
-from astrolink_cli.arrays import Floats, Ints
+import numpy as np
+
+from astrolink_cli.arrays import FeatureValues, Flags, Floats, Ints
 from astrolink_cli.errors import InputError, SettingsError
-from astrolink_cli.feature_space import Feature
-from astrolink_cli.features.derived.names import VECTORS
-from astrolink_cli.features.expressions import astrometry_of
-from astrolink_cli.features.extra_columns import extra_columns
-from astrolink_cli.features.request import Request
+from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
+from astrolink_cli.features.expressions import astrometry_of, single
+from astrolink_cli.features.readings import values_at
 from astrolink_cli.features.roles import BANDS, ROLES
-from astrolink_cli.figures.thinning import axis_title, feature_at
-from astrolink_cli.formats.catalogue import Reading, open_again
-from astrolink_cli.formats.table import Table
-from astrolink_cli.results.catalogue_check import check_count, check_features
+from astrolink_cli.figures import thinning
+from astrolink_cli.formats.picking import RowPicker
 from astrolink_cli.results.record import Record
-from astrolink_cli.runtime.journal import log
 
 _NAMES = {
     "longitude": ROLES["ra"].names,
@@ -32,118 +28,120 @@ _NAMES = {
 }
 
 
+class Drawn(NamedTuple):
+    """An axis, with the points that are drawn on it."""
+
+    title: str
+    values: Floats
+    limits: tuple[float, float]  # left or bottom first
+    turn: float  # ticks are labelled modulo this, unless it is 0
+
+
 class Axis(NamedTuple):
     title: str
-    at: Callable[[Ints], Floats]  # its values at these positions in the ordering
-    is_reversed: bool = False
+    at: Callable[[Ints], Floats]  # its values at these positions
+    role: str = ""  # a key of `_NAMES`, or nothing
+    turn: float = 0.0  # a full circle, if it is a longitude
+
+    def drawn(self, positions: Ints, is_member: Flags, tail: float, cluster_tail: float) -> Drawn:
+        """East is to the left, and bright is up. The tails are the shares that may fall outside."""
+        given = self.at(positions)
+        values = thinning.in_one_piece(given, self.turn)
+        low, high = thinning.limits(values, values[is_member], tail, cluster_tail)
+        limits = (high, low) if self.role in ("longitude", "magnitude") else (low, high)
+        return Drawn(self.title, values, limits, 0 if (given < 0).any() else self.turn)
 
 
 class Photometry(NamedTuple):
     """Where the columns that are not features come from. None: find it by its usual name."""
 
-    catalogue: Table | None = None
+    catalogue: RowPicker | None = None
     magnitude: str | None = None
     colour: str | None = None
 
 
-def find_catalogue(
-    result: Record, source: Path, given: Path | None, table: str | None
-) -> Table | None:
-    """That which is given; else the run's own, if it is still there and unchanged."""
-    origin = Path(result.rows.origin)
-    for path in (
-        [given] if given else [p for p in (origin, source.parent / origin.name) if p.is_file()]
-    ):
-        try:
-            found = open_again(path, table, result.settings.pick(Reading))
-            check_count(result, found)
-            check_features(result, found)
-            return found
-        except InputError as error:
-            if given:
-                raise
-            log.warning("%s", error)
-    return None
+@dataclass(frozen=True)
+class Scene:
+    """A result's rows, by position in its ordering; then any members that lie in other tiles."""
 
+    result: Record
+    values: FeatureValues
+    rows: Ints  # of the catalogue
+    photometry: Photometry
 
-def with_features(
-    result: Record, texts: Sequence[str], table: Callable[[], Table | None]
-) -> tuple[Record, tuple[str, ...]]:
-    """The result with any of these that it lacks taken from its catalogue, and all their names."""
-    rows, known = result.rows, [feature.name for feature in result.rows.features]
-    names = [
-        part for text in texts for part in ([text] if text in known else VECTORS.get(text, [text]))
-    ]
-    if set(names) <= set(known) or (catalogue := table()) is None:
-        return result, tuple(names)
-    features, values, chosen = list(rows.features), list(rows.values), []
-    for text in names:
-        if text in known:
-            chosen.append(text)
-            continue
-        try:
-            sheet = extra_columns(catalogue, [text], result.settings.pick(Request))
-        except InputError as error:
-            raise SettingsError(f"the result has no feature {text!r}, and {error}") from None
-        chosen += sheet.columns
-        features += [Feature(name, sheet.units[name]) for name in sheet.columns]
-        values += [column[rows.ordering] for column in sheet.columns.values()]
-    return replace(result, rows=replace(rows, features=tuple(features), values=values)), tuple(
-        chosen
-    )
+    @classmethod
+    def of(
+        cls, result: Record, photometry: Photometry, outside: tuple[Ints, Floats] | None = None
+    ) -> Self:
+        rows, values = result.catalogue_rows[result.ordering], result.rows.values
+        if outside:
+            more, first = np.unique(outside[0], return_index=True)
+            first = first[~np.isin(more, rows)]
+            rows = np.append(rows, outside[0][first])
+            values = np.hstack([np.array(values), outside[1][:, first]])
+        return cls(result, values, rows, photometry)
 
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return self.result.rows.features
 
-def cluster_views(result: Record, photometry: Photometry) -> list[tuple[Axis, Axis]]:
-    """Features that have no part in the usual views fill the places that those leave."""
-    axes = {role: _feature(result, role) or _column(result, photometry, role) for role in _NAMES}
-    for role in ("longitude", "magnitude"):
-        axes[role] = (axis := axes[role]) and axis._replace(is_reversed=True)
-    membership = Axis("membership", lambda at: result.membership[result.ordering[at]])
-    wanted = [
-        (axes["longitude"], axes["latitude"]),
-        (axes["pmra"], axes["pmdec"]),
-        (axes["parallax"], axes["magnitude"] or membership),
-        (axes["colour"], axes["magnitude"]),
-    ]
-    views = [(across, up) for across, up in wanted if across and up]
-    shown = {axis.title for view in views for axis in view}
-    rest = [of_feature(result, index) for index in range(len(result.rows.features))]
-    rest = [axis for axis in rest if axis.title not in shown]
-    return [*views, *zip(rest[::2], [*rest[1::2], membership], strict=False)][:4]
+    @cached_property
+    def directions(self) -> Floats | None:
+        pair = sky_pair(self.features)
+        angles = (self.values[index] * self.features[index].radians for index in pair)
+        return unit_vectors(*angles) if pair else None
 
+    @cached_property
+    def axes(self) -> dict[str, Axis | None]:
+        return {role: self._feature(role) or self._column(role) for role in _NAMES}
 
-def of_feature(result: Record, index: int) -> Axis:
-    return Axis(axis_title(result.rows.features[index]), partial(feature_at, result, index))
+    def views(self, membership: Axis) -> list[tuple[Axis, Axis]]:
+        """Features that have no part in the usual views fill the places that those leave."""
+        axes = self.axes
+        wanted = [
+            (axes["longitude"], axes["latitude"]),
+            (axes["pmra"], axes["pmdec"]),
+            (axes["parallax"], axes["magnitude"] or membership),
+            (axes["colour"], axes["magnitude"]),
+        ]
+        views = [(across, up) for across, up in wanted if across and up]
+        shown = {axis.title for view in views for axis in view}
+        rest = map(self.of_feature, range(len(self.features)))
+        others = [axis for axis in rest if axis.title not in shown]
+        return [*views, *zip(others[::2], [*others[1::2], membership], strict=False)][:4]
 
+    def of_feature(self, index: int) -> Axis:
+        feature = self.features[index]
+        is_ra = feature.name.lower() in map(str.lower, _NAMES["longitude"])
+        role = feature.sky or "longitude" * is_ra
+        title, turn = thinning.axis_title(feature), thinning.turn_of(feature)
+        return Axis(title, self.values[index].__getitem__, role, turn)
 
-def _feature(result: Record, role: str) -> Axis | None:
-    names = {name.lower() for name in _NAMES[role]}
-    for is_sky in (True, False):
-        for index, feature in enumerate(result.rows.features):
-            if feature.sky == role if is_sky else feature.name.lower() in names:
-                return of_feature(result, index)
-    return None
-
-
-def _column(result: Record, photometry: Photometry, role: str) -> Axis | None:
-    table, given = photometry.catalogue, getattr(photometry, role, None)
-    if table is None:
-        if given:
-            raise SettingsError(f"--{role} needs the catalogue. Name it with --catalogue.")
+    def _feature(self, role: str) -> Axis | None:
+        names = {name.lower() for name in _NAMES[role]}
+        for is_sky in (True, False):
+            for index, feature in enumerate(self.features):
+                if feature.sky == role if is_sky else feature.name.lower() in names:
+                    return self.of_feature(index)._replace(role=role)
         return None
-    given = given or astrometry_of(table, result.settings.astrometry or ()).named(role)
-    for name in [given] if given else _NAMES[role]:
-        try:
-            sheet = extra_columns(table, [name], result.settings.pick(Request))
-            ((name, values),) = sheet.columns.items()
-        except (InputError, SettingsError, ValueError):
+
+    def _column(self, role: str) -> Axis | None:
+        picker, given = self.photometry.catalogue, getattr(self.photometry, role, None)
+        if picker is None:
             if given:
-                raise
-            continue
-        title = axis_title(Feature(name, sheet.units[name]))
-        return Axis(title, partial(_in_ordering, values, result.ordering))
-    return None
-
-
-def _in_ordering(values: Floats, ordering: Ints, positions: Ints) -> Floats:
-    return values[ordering[positions]]
+                raise SettingsError(f"--{role} needs the catalogue. Name it with --catalogue.")
+            return None
+        settings = self.result.settings
+        given = given or astrometry_of(picker.table, settings.astrometry or ()).named(role)
+        for name in [given] if given else _NAMES[role]:
+            try:
+                item = single(name, picker.table)
+                values = values_at(picker, {role: item}, self.rows, settings.missing or ())[role]
+            except (InputError, SettingsError):
+                if given:
+                    raise
+                continue
+            is_degrees = role == "longitude" and item.unit in ("", "deg")
+            title = thinning.axis_title(Feature(item.text, item.unit))
+            return Axis(title, values.__getitem__, role, 360.0 * is_degrees)
+        return None

@@ -11,8 +11,16 @@ import numpy as np
 import pytest
 
 from astrolink_cli import find_clusters, load
+from astrolink_cli.evaluation.sky_field import MockCluster, sky_field
+from astrolink_cli.export.member_lists import groups_of
 from astrolink_cli.figures import KINDS, thinning
+from astrolink_cli.figures.cluster_page import draw_clusters
 from astrolink_cli.figures.layouts import make_figure
+from astrolink_cli.figures.portraits import Subject, portraits_of
+from astrolink_cli.figures.views import Photometry, Scene
+from astrolink_cli.formats.in_memory import table_of
+from astrolink_cli.formats.picking import RowPicker
+from astrolink_cli.measurement.line import Line
 from tests.conftest import ROOT, astrolink, failure, save
 from tests.haloes import halo_points
 
@@ -162,3 +170,27 @@ def test_a_page_for_each_cluster_has_the_catalogues_photometry():
     Path("field.fits").unlink()
     astrolink("plot", "field.astrolink.h5", "--kind", "cluster", "-o", "bare.svg")
     assert "bp_rp" not in Path("bare.svg").read_text()
+
+
+def test_the_page_of_a_result_with_no_cluster_shows_its_field(random):
+    astrolink("run", save("empty.fits", sky_field(1000, [], random)))
+    astrolink("plot", "empty.astrolink.h5", "--kind", "cluster", "-o", "page.svg")
+    assert "no cluster was found" in Path("page.svg").read_text()
+
+
+def test_right_ascension_runs_leftward_and_wraps_and_no_member_is_out_of_view(random):
+    stars = sky_field(2000, [MockCluster(700, (0, 0), 0.2, 1, (30, 0))], random, centre=(0, -30))
+    stars["phot_g_mean_mag"][np.argmax(stars["cluster"])] = 2
+    result = find_clusters(stars, preset="astrometry")
+    overview = make_figure(result, "overview")
+    scene = Scene.of(result, Photometry(RowPicker(table_of(stars, {})[0])))
+    portraits = portraits_of(scene, [Subject(groups_of(result)[0], "", Line())], 5000)
+    page = draw_clusters(list(portraits), [])
+    for figure in (overview, page):
+        figure.draw_without_rendering()
+        axes = next(axes for axes in figure.axes if axes.get_xlabel().startswith("ra "))
+        ticks = [float(label.get_text()) for label in axes.get_xticklabels()]
+        assert 0 < -np.diff(axes.get_xlim())[0] < 2
+        assert (0 <= min(ticks) < 1, 359 < max(ticks) < 360) == (True, True)
+    assert page.axes[3].get_ylim()[1] < 2
+    assert [text.get_text() for text in overview.legends[0].texts] == ["field", "1-1"]

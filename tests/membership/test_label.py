@@ -75,7 +75,8 @@ def test_the_command_streams_to_every_format(result, three_blobs, ending, monkey
     astrolink("label", result, "new.fits", "-o", f"labels.{ending}")
     table, run = open_table(Path(f"labels.{ending}")), load(result)
     found = table.read(table.columns)
-    assert list(found) == ["row", "label", "cluster", "membership"]
+    assert list(found) == ["row", "label", "cluster", "membership", "id"]
+    assert np.array_equal(found["id"], three_blobs["source_id"])
     assert np.array_equal(found["row"], np.arange(600))
     assert np.array_equal(found["cluster"], run.clusters["id"].astype(str)[run.labels])
     assert found["membership"].tolist() == pytest.approx(run.membership.tolist())

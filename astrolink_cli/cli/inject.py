@@ -1,0 +1,111 @@
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from astrolink_cli.cli import options
+from astrolink_cli.errors import SettingsError, import_extra, listing
+from astrolink_cli.figures import IMAGES
+from astrolink_cli.runtime.output import check_output
+
+_POSITIVE = click.FloatRange(0, 1e6, min_open=True)
+
+
+def _numbers(kind: click.ParamType) -> Callable[..., list[Any]]:
+    return lambda context, option, text: sorted(
+        {kind.convert(part.strip(), option, context) for part in text.split(",")}
+    )
+
+
+@click.command(epilog=options.example("astrolink inject field.fits -o found.csv --plot found.png"))
+@options.catalogues
+@options.output(options.TABLE_HELP)
+@click.option("--plot", type=options.PATH, help="Also draw the table: .png, .pdf or .svg.")
+@click.option(
+    "--sizes",
+    metavar="LIST",
+    default="10,20,40,80",
+    show_default=True,
+    callback=_numbers(click.IntRange(3, 1_000_000)),
+    help="Members of a cluster.",
+)
+@click.option(
+    "--distances",
+    metavar="LIST",
+    default="1,2,4,8",
+    show_default=True,
+    callback=_numbers(_POSITIVE),
+    help="In kpc.",
+)
+@click.option(
+    "--trials",
+    type=click.IntRange(min=1),
+    default=10,
+    show_default=True,
+    help="Runs for each size and distance.",
+)
+@click.option(
+    "--radius", type=_POSITIVE, default=3.0, show_default=True, help="Of half the members, in pc."
+)
+@click.option(
+    "--dispersion", type=_POSITIVE, default=0.7, show_default=True, help="Of velocities, in km/s."
+)
+@click.option("--like", type=options.PATH, help="Take the settings from this result.")
+@options.config
+@options.settings()
+@options.threads
+@options.overwrite
+@options.logged
+def inject(
+    catalogues: tuple[Path, ...],
+    output: Path,
+    plot: Path | None,
+    sizes: list[int],
+    distances: list[float],
+    trials: int,
+    radius: float,
+    dispersion: float,
+    like: Path | None,
+    config: Path | None,
+    flags: dict[str, Any],
+    threads: int | None,
+    overwrite: bool,
+) -> None:
+    """Plant mock star clusters in a field, and give the share found by size and distance."""
+    from astrolink_cli.completeness.planting import Plan
+    from astrolink_cli.completeness.trials import selection_function
+    from astrolink_cli.formats.catalogue import Reading, open_table
+    from astrolink_cli.formats.registry import write_sheet, writer_for
+    from astrolink_cli.results.reader import read_overview
+    from astrolink_cli.results.text import aligned
+    from astrolink_cli.runtime.threads import using_threads
+    from astrolink_cli.settings.config import resolve
+
+    if like and config:
+        raise SettingsError("--like and --config both give the settings. Give one of them.")
+    settings = read_overview(like).settings.updated(flags) if like else resolve(config, flags)
+    writer_for(output)
+    if plot:
+        if plot.suffix.lower() not in IMAGES:
+            raise SettingsError(f"--plot must end in one of: {listing(IMAGES)}.")
+        import_extra("matplotlib", "plot", "drawing a figure")
+    for path in filter(None, (output, plot)):
+        check_output(path, overwrite, [*catalogues, like, config])
+    plans = [Plan(*pair, radius, dispersion) for pair in itertools.product(sizes, distances)]
+    with using_threads(threads):
+        table = open_table(catalogues, settings.pick(Reading))
+        sheet = selection_function(table, settings, plans, trials)
+    write_sheet(sheet, output, overwrite)
+    if plot:
+        from astrolink_cli.figures.completeness import draw_completeness
+        from astrolink_cli.figures.layouts import save_figure
+
+        save_figure(lambda: draw_completeness(sheet), plot, overwrite)
+    shares = sheet.columns["completeness"].reshape(len(sizes), -1)
+    lines = [["members", *(f"{distance:g} kpc" for distance in distances)]]
+    lines += [
+        [str(size), *(f"{own:.0%}" for own in row)] for size, row in zip(sizes, shares, strict=True)
+    ]
+    options.say(f"The share found, of {trials} each: {output}\n\n{aligned(lines, left=0)}")

@@ -1,0 +1,1 @@
+"""The selection function: mock clusters are planted in a real field, and searched for."""

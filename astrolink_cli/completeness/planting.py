@@ -1,0 +1,152 @@
+"""Plant a mock cluster among a catalogue's own stars."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.errors import InputError, listing
+from astrolink_cli.features.derived.frames import KM_S
+from astrolink_cli.features.error_columns import correlation_column
+from astrolink_cli.features.expression import Expression
+from astrolink_cli.features.loading import motion_errors
+from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.features.selection import select
+from astrolink_cli.formats.picking import RowPicker
+from astrolink_cli.formats.table import MemoryTable, Table, join_rows
+from astrolink_cli.formats.units import conversion
+from astrolink_cli.measurement.members import Catalogue
+from astrolink_cli.measurement.stars.columns import (
+    directions_of,
+    has_sky,
+    read_stars,
+    star_expressions,
+)
+from astrolink_cli.measurement.stars.extent import angles_of, at_offsets
+from astrolink_cli.measurement.stars.footprint import Footprint
+
+_MOTIONS = ("parallax", "pmra", "pmdec")
+_PLANTED = ("ra", "dec", *_MOTIONS)
+_LIKE_IN_PARALLAX = 0.05  # of the field: a cluster moves as one of these stars does
+_OUTERMOST = 0.9  # of a Plummer profile's stars, which is 3 half-member radii
+_MOST_TRIES = 20
+
+
+class Plan(NamedTuple):
+    size: int  # members that reach the catalogue
+    distance: float  # kpc
+    radius: float  # pc, that holds half of them
+    dispersion: float  # km/s
+
+
+class Field:
+    """A catalogue's rows that a run would use, in memory."""
+
+    def __init__(self, table: Table, request: Request) -> None:
+        recipe = make_recipe(table, request)
+        errors = motion_errors(recipe, request)
+        catalogue = Catalogue(RowPicker(table), request.missing or (), request.astrometry or ())
+        found = star_expressions(catalogue) if has_sky(catalogue) else {}
+        self._roles = {role: found[role] for role in _PLANTED if role in found}
+        _check_features(table, recipe.expressions, self._roles)
+        self._units = {role: table.astrometry.roles[role]["unit"] for role in self._roles}
+
+        names, labels = recipe.wanted([*(errors.expressions if errors else ()), *found.values()])
+        self._columns = table.read(names, labels=labels)
+        rows = select(recipe, *recipe.prepared(dict(self._columns))).input_rows
+        stars = read_stars(catalogue, found, rows)
+        is_whole = np.isfinite([stars[role] for role in self._roles]).all(axis=0)
+        self._rows = rows[is_whole]
+        self._stars = {role: values[is_whole] for role, values in stars.items()}
+        self._columns = {name: values[self._rows] for name, values in self._columns.items()}
+        self._correlations = _correlations(table, self._roles, self._rows)
+        self._directions = directions_of(self._stars)
+        self._footprint, self._table = Footprint(self._directions), table
+        if exact := [own for own in _MOTIONS if own in found and f"{own}_error" not in found]:
+            table.warn(
+                f"{table.origin} has no errors of {listing(exact)}, so the planted stars have "
+                "none, and are too easy to find. Add the error columns."
+            )
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def with_cluster(self, plan: Plan, random: np.random.Generator) -> MemoryTable:
+        """Its members come last. Each takes its errors and other columns from a field star."""
+        donors = random.integers(len(self), size=plan.size)
+        planted = dict(zip(("ra", "dec"), angles_of(self._places(plan, random)), strict=True))
+        planted |= self._motions(plan, donors, random)
+        columns = {name: join_rows([own, own[donors]]) for name, own in self._columns.items()}
+        units = {name: self._table.columns[name].unit for name in columns}
+        for role, item in self._roles.items():
+            # Sexagesimal angles have become degrees.
+            unit = "deg" if ":" in self._units[role] else self._units[role]
+            values = np.append(self._stars[role], planted[role])
+            columns[item.column or ""] = values * (conversion(item.unit, unit) or 1)
+            units[item.column or ""] = unit
+        return MemoryTable(self._table.origin, self._table.name, columns, units)
+
+    def _places(self, plan: Plan, random: np.random.Generator) -> Floats:
+        """A Plummer profile about a random star. Members beyond the footprint are drawn again."""
+        centre = self._directions[:, random.integers(len(self))]
+        radius = np.degrees(plan.radius / (1000 * plan.distance))
+        places = np.empty((3, 0))
+        for _ in range(_MOST_TRIES):
+            inside = random.uniform(0, _OUTERMOST, 50 * plan.size)
+            angle = random.uniform(0, 2 * np.pi, len(inside))
+            offsets = radius * np.sqrt(inside / (1 - inside)) * [np.cos(angle), np.sin(angle)]
+            drawn = at_offsets(centre, offsets)
+            places = np.hstack([places, drawn[:, self._footprint.holds(drawn)]])
+            if places.shape[1] >= plan.size:
+                return places[:, : plan.size]
+        raise InputError(
+            f"a cluster of {plan.radius:g} pc at {plan.distance:g} kpc is far wider than "
+            f"{self._table.origin}. Give larger --distances, or a smaller --radius."
+        )
+
+    def _motions(self, plan: Plan, donors: Ints, random: np.random.Generator) -> dict[str, Floats]:
+        """It moves as a field star of its parallax does, which is the hard and usual case."""
+        stars, parallax = self._stars, 1 / plan.distance
+        guide = random.integers(len(self))
+        if "parallax" in stars:
+            gaps = np.hypot(stars["parallax"] - parallax, stars.get("parallax_error", 0))
+            guide = random.choice(np.argsort(gaps)[: 1 + int(_LIKE_IN_PARALLAX * len(self))])
+        # x = L z has the correlations L L'. Rounded ones may not be quite positive definite.
+        strengths, axes = np.linalg.eigh(self._correlations[donors])
+        draws = np.sqrt(strengths.clip(0)) * random.normal(size=(plan.size, len(_MOTIONS)))
+        noise = np.einsum("sij,sj->is", axes, draws)
+        planted = {}
+        for role, own in zip(_MOTIONS, noise, strict=True):
+            if role not in stars:
+                continue
+            spread = 0 if role == "parallax" else plan.dispersion * parallax / KM_S
+            true = random.normal(
+                parallax if role == "parallax" else stars[role][guide], spread, plan.size
+            )
+            errors = stars.get(f"{role}_error", np.zeros(len(self)))[donors]
+            planted[role] = true + np.nan_to_num(errors) * own
+        return planted
+
+
+def _check_features(table: Table, features: list[Expression], roles: dict[str, Expression]) -> None:
+    """A feature that the mock does not set would scatter its members over the field."""
+    planted = {item.column for item in roles.values()}
+    others = {name for item in features for name in item.numbers} - planted
+    if others or None in planted or not {"ra", "dec"} <= roles.keys():
+        cause = f"the features also use {listing(sorted(others))}" if others else "it lacks them"
+        raise InputError(
+            f"{table.origin}: mock clusters are planted in the columns ra, dec, parallax, pmra and "
+            f"pmdec, and {cause}. Use features that come from those alone."
+        )
+
+
+def _correlations(table: Table, roles: dict[str, Expression], rows: Ints) -> Array:
+    """`[star, motion, motion]`"""
+    matrices = np.tile(np.eye(len(_MOTIONS), dtype=np.float32), (len(rows), 1, 1))
+    names = [roles[role].text if role in roles else "" for role in _MOTIONS]
+    for (i, first), (j, second) in itertools.permutations(enumerate(names), 2):
+        if first and second and (name := correlation_column(table, first, second)):
+            values = np.ma.filled(table.read([name])[name][rows].astype(float), 0)
+            matrices[:, i, j] = matrices[:, j, i] = np.nan_to_num(values)
+    return matrices
