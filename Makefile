@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-quick lint bench bench-quality bench-scale bench-comparison check-install check-oldest check-arm docs clean
+.PHONY: demo test test-quick lint bench bench-quality bench-scale bench-comparison bench-measuring check-install check-oldest check-arm docs clean
 
 demo: $(VENV)/.base
 	$(BIN)/astrolink run sample_data/halo.fits -c configs/phase_space.yaml --overwrite -q
@@ -35,7 +35,7 @@ check-arm:
 bench: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks.speed $(ONLY)
 
-bench-quality bench-scale bench-comparison: bench-%: $(VENV)/.bench
+bench-quality bench-scale bench-comparison bench-measuring: bench-%: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks.$* $(ONLY)
 
 clean:

@@ -1,0 +1,146 @@
+"""Every figure of docs/measuring.md. Run as `make bench-measuring`."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from astropy.table import Table
+
+from astrolink_cli import find_clusters, measure
+from astrolink_cli.measurement.known import spelling_free
+from astrolink_cli.measurement.stars.isochrones import read_isochrones
+from tests.benchmarks.report import main, real_data, table
+from tests.measurement import mocks
+
+
+def _beside(ours, path, heading):
+    """The lines of both tables that have the same name."""
+    theirs = Table.read(path, format="csv")
+    lines = {spelling_free(name): line for line, name in enumerate(theirs[heading])}
+    pairs = [
+        (i, lines[key]) for i, key in enumerate(map(spelling_free, ours["cluster"])) if key in lines
+    ]
+    return [
+        own[list(rows)] for own, rows in zip((ours, theirs), zip(*pairs, strict=True), strict=True)
+    ]
+
+
+def against_published(folder):
+    lists, ucc = Table.read(folder / "members.csv.gz", format="csv"), folder / "ucc.csv.gz"
+    ours = measure(lists, group_by="cluster", known=ucc, isochrones=folder / "parsec.csv.gz")
+    aliases = {
+        names.split(";")[0]: set(map(spelling_free, names.split(";")))
+        for names in Table.read(ucc, format="csv")["Name(s)"]
+    }
+    is_right = [spelling_free(own["cluster"]) in aliases.get(own["name"], ()) for own in ours]
+    lists["pmra"] += 3
+    shifted = measure(lists, group_by="cluster", known=ucc)
+    own, hunt = _beside(ours, folder / "hunt2024.csv.gz", "Name")
+    found = {
+        "named rightly": np.mean(is_right),
+        "named after a shift of 3 mas/yr": np.mean(shifted["name"] != ""),
+        "proper motion, mas/yr": np.median(
+            np.hypot(own["pmra"] - hunt["pmRA"], own["pmdec"] - hunt["pmDE"])
+        ),
+        "distance, as a share": np.median(abs(1000 * own["distance"] / hunt["dist50"] - 1)),
+    }
+    own, cantat = _beside(ours, folder / "cantat2020.csv.gz", "Cluster")
+    for words, name, heading in (("log age", "log_age", "AgeNN"), ("A_V", "extinction", "AVNN")):
+        theirs = np.genfromtxt(
+            [cell or "nan" for cell in np.ma.filled(cantat[heading].astype(str), "")]
+        )
+        found[words] = np.nanmedian(abs(own[name] - theirs))
+        found[f"{words}, signed"] = np.nanmedian(own[name] - theirs)
+    return {words: float(figure) for words, figure in found.items()}
+
+
+def published():
+    """Names from the UCC, motions and distances from Hunt & Reffert, ages from Cantat-Gaudin."""
+    lines = against_published(real_data() / "known").items()
+    table("155 member lists against published tables", ["", "share, or median difference"], lines)
+
+
+def fields():
+    """`run`, and then `measure --known`."""
+    folder = real_data() / "known"
+    known = [folder / "ucc.csv.gz", folder / "vasiliev2021.csv.gz"]
+    lines = []
+    for path in sorted((real_data() / "fields").glob("[!h]*.csv.gz")):
+        field = Table.read(path, format="csv")
+        result = find_clusters(field, preset="astrometry")
+        found = measure(result, catalogue=field, known=known, isochrones=folder / "parsec.csv.gz")
+        line = found[found["size"].argmax()]
+        figures = [
+            float(line[name]) for name in ("distance", "log_age", "extinction", "cmd_significance")
+        ]
+        lines.append([path.name.split(".")[0], line["name"], *figures, line["flags"]])
+    header = ["field", "name", "kpc", "log age", "A_V", "cmd_significance", "flags"]
+    table("The largest cluster of each real field", header, lines)
+
+
+def coverage(count=400):
+    """Mocks of 30 to 400 stars from PARSEC, with binaries, uneven dust and strays."""
+    path, random = real_data() / "known" / "parsec.csv.gz", np.random.default_rng(0)
+    grid = [own for own in read_isochrones([path]) if 7 < own.log_age < 9.8]
+    chances = np.array([np.exp(-0.5 * (own.metallicity / 0.15) ** 2) for own in grid])
+    clusters, truths = [], []
+    while len(clusters) < count:
+        isochrone = grid[random.choice(len(grid), p=chances / chances.sum())]
+        size, distance, dust = np.exp(random.uniform(*np.log([[30, 0.4, 0.1], [400, 5, 3]])))
+        light = mocks.photometry(isochrone, int(size), distance, dust, random)
+        stars, truth = mocks.members(len(light["bp_rp"]), distance, random)
+        clusters.append(stars | light)
+        modulus = 5 * np.log10(100 * distance)
+        truths.append(
+            truth | {"log_age": isochrone.log_age, "extinction": dust, "distance_modulus": modulus}
+        )
+    found = measure(mocks.as_lists(clusters), group_by="cluster", isochrones=path)
+    lines = []
+    for name in truths[0]:
+        misses = found[name] - [truth[name] for truth in truths]
+        errors = found[f"{name}_error"]
+        lines.append([name, np.mean(abs(misses) < errors), np.median(misses), np.median(errors)])
+    table("Stated errors, on mocks", ["figure", "truth covered", "bias", "median error"], lines)
+
+
+def ages_between_nodes(count=400):
+    """The mocks above lie on the grid's own ages, which flatters. A toy family has all ages."""
+    random = np.random.default_rng(0)
+    truths, clusters = random.uniform([8.2, 0.5, 0.2], [9.7, 2, 3], (count, 3)), []
+    for age, distance, dust in truths:
+        size = random.integers(30, 400)
+        light = mocks.photometry(mocks.toy_isochrone(age), size, distance, dust, random)
+        clusters.append(mocks.members(len(light["bp_rp"]), distance, random)[0] | light)
+    with tempfile.TemporaryDirectory() as folder:
+        Table(mocks.grid_columns(mocks.toy_grid())).write(path := Path(folder, "grid.fits"))
+        found = measure(mocks.as_lists(clusters), group_by="cluster", isochrones=path)
+    misses, errors = found["log_age"] - truths[:, 0], found["log_age_error"]
+    line = [np.mean(abs(misses) < errors), np.median(misses), np.median(errors)]
+    table("Ages between a grid's own", ["truth covered", "bias", "median error"], [line])
+
+
+def times():
+    folder, lines = real_data() / "known", []
+    for words, grid in (("without ages", ()), ("with ages", folder / "parsec.csv.gz")):
+        start = time.perf_counter()
+        known = folder / "ucc.csv.gz"
+        found = measure(folder / "members.csv.gz", group_by="cluster", known=known, isochrones=grid)
+        lines.append([words, (time.perf_counter() - start) / len(found)])
+    table("Seconds for each cluster, with the reading of every file", ["", "seconds"], lines)
+
+
+def particles():
+    lines = []
+    for count in (1000, 10_000, 1_000_000):
+        columns, truth = mocks.with_passers_by(count, np.random.default_rng(0))
+        start = time.perf_counter()
+        (line,) = measure(columns, group_by="halo", units="kpc,km/s,Msun")
+        lines.append(
+            [count, *(line[name] / own for name, own in truth.items()), time.perf_counter() - start]
+        )
+    table("A Plummer sphere, as a share of the truth", ["particles", *truth, "seconds"], lines)
+
+
+if __name__ == "__main__":
+    main([published, fields, coverage, ages_between_nodes, times, particles])
