@@ -5,11 +5,15 @@ from astropy.table import Table
 from astrolink_cli import find_clusters, load
 from astrolink_cli.clustering.judges.mixture.joining import nested_odds
 from astrolink_cli.clustering.judges.mixture.shapes import SHAPES, Slope
+from astrolink_cli.evaluation.mock_sky import mock_sky
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_field import MockCluster, MockTrack, sky_field
 from astrolink_cli.evaluation.sky_shapes import mock_shape
+from astrolink_cli.export.member_lists import groups_of
 from astrolink_cli.figures.cluster_page import draw_clusters
-from astrolink_cli.figures.views import Axis
+from astrolink_cli.figures.portraits import Subject, portraits_of
+from astrolink_cli.figures.views import Photometry, Scene
+from astrolink_cli.measurement.line import Line
 from tests.conftest import astrolink
 from tests.sky_fields import on_sky, without_errors
 
@@ -94,8 +98,10 @@ def test_weights_count_in_the_mixture(random):
 def test_the_page_draws_a_track_along_its_length(random):
     track = MockTrack(1.0, 0.8, 0.01, 1.0, 0.0)
     field = sky_field(4000, [MockCluster(300, (0, 0), 0.1, 1, (20, 9), track)], random, radius=5)
-    axis = Axis("position", lambda at: at.astype(float))
-    panels = draw_clusters(on_sky(field), [(axis, axis)], [1]).axes
+    result = on_sky(field)
+    subject = Subject(groups_of(result)[0], "mixture", Line())
+    portraits = portraits_of(Scene.of(result, Photometry()), [subject], 5000)
+    panels = draw_clusters(list(portraits), []).axes
     drawn = [axes for axes in panels if axes.get_xlabel().startswith("along")]
     assert len(drawn) == 4
     length, width = np.ptp(drawn[0].collections[1].get_offsets(), axis=0)
@@ -126,3 +132,13 @@ def test_the_stars_of_the_smc_stay_out_of_ngc_362(real_data):
     largest = 1 + result.clusters["size"][1:].argmax()
     assert f1(result, field["group"])[0] > 0.9
     assert np.mean(result.labels[is_smc] == largest) < 0.02
+
+
+def test_a_bridge_of_field_stars_joins_no_two_clusters():
+    parts = mock_sky(100_000)
+    stars = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
+    is_near = np.hypot(stars["ra"] - 110, stars["dec"] + 18.5) < 2.5
+    result = on_sky({name: values[is_near] for name, values in stars.items()})
+    assert len(result.clusters) > 4
+    assert set(result.clusters["found_by"][1:]) == {b"mixture"}
+    assert np.mean(stars["cluster"][is_near][result.labels > 0] > 0) > 0.95

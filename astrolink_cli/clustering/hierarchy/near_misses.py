@@ -35,6 +35,8 @@ def near_misses(hierarchy: Hierarchy, density: Floats, least: int) -> list[NearM
     misses: list[NearMiss] = []
     taken = np.zeros(len(density), bool)
     for line in lines[np.argsort(-sigma[lines], kind="stable")[:_MOST_TRIED]].tolist():
+        if line in refused and any(miss.reason == "field" for miss in misses):
+            continue  # one is enough to say so, and more would crowd out true misses
         rows, odds = _members(findings, line, density)
         if not len(rows):
             continue

@@ -41,7 +41,8 @@ def without_covered(
     """The stretches that stay, and those that a judge of the field refuses.
 
     A stretch gives way to the listed finding that holds its peak. It stays if it is large and
-    that finding is not, or if it is little but the parent of several.
+    that finding is not, or if it is little but the parent of several. Either way, the rows that are
+    left to it must differ from the field: a bridge of field stars joins no two clusters.
     """
     sizes = np.bincount(claims.finding + 1)[1:]
     chance = cache(lambda: claims.chance_by_position(len(density)))
@@ -58,10 +59,14 @@ def without_covered(
         free = np.flatnonzero(is_free)
         is_covered = not is_free[own >= _nth_highest(own, _PEAK_ROWS)].all()
         findings, held = np.unique(claims.finding[inside][is_won], return_counts=True)
-        if is_covered and (len(own) < _LARGE or sizes[findings].max() >= _LARGE or not len(free)):
-            if (held > sizes[findings] / 2).sum() > 1 and len(free) <= _BETWEEN * len(own):
-                kept.append(cluster)
-        elif any(
+        gives_way = is_covered and (
+            len(own) < _LARGE or sizes[findings].max() >= _LARGE or not len(free)
+        )
+        is_parent = (held > sizes[findings] / 2).sum() > 1 and len(free) <= _BETWEEN * len(own)
+        if gives_way and not is_parent:
+            continue
+        is_judged = not gives_way or len(free) >= _LEAST_UPPER
+        if is_judged and any(
             objects(cluster.start + free[_upper_half(own[free], cluster.boundary)], chance())
             for objects in objections
         ):
