@@ -1,6 +1,7 @@
 """Build a column from its cells, block by block. It is numbers only if every cell is one."""
 
 import json
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -10,6 +11,7 @@ from astrolink_cli.formats.table import Column, decode, text_array, with_nulls
 from astrolink_cli.formats.text.decimals import EMPTY, OTHER, PADDED_WHOLE, REAL, parse_numbers
 from astrolink_cli.formats.words import TRUTH, is_missing, respell
 
+_WHOLE_WITH_POINT = re.compile(r"(0|-?[1-9]\d{0,18})(\.0)?")  # as pandas writes ids with gaps
 _PLAIN_NULLS = ("", "nan", "null")
 
 
@@ -125,7 +127,14 @@ def as_declared(values: Array, column: Column) -> Array:
     return cast if cast.dtype.kind == "f" or np.ma.filled(cast == values, True).all() else values
 
 
-def spells_the_same(numbers: Array, cells: Array) -> bool:
-    """Whether these floats would be written as the text that they were read from."""
+def as_ids(numbers: Array, cells: Array) -> Array:
+    """Ids that read as floats: integers if all end in .0, else what keeps each character."""
     present = ~np.isnan(numbers)
-    return bool((numbers[present].astype(str) == np.ma.getdata(cells)[present]).all())
+    texts = np.ma.getdata(cells)[present]
+    matches = list(map(_WHOLE_WITH_POINT.fullmatch, texts.tolist()))
+    wholes = [int(match[1]) for match in matches if match]
+    if wholes and len(wholes) == len(texts) and max(map(abs, wholes)) < 2**63:
+        ids = np.zeros(len(numbers), np.int64)
+        ids[present] = wholes
+        return with_nulls(ids, ~present)
+    return numbers if (numbers[present].astype(str) == texts).all() else cells

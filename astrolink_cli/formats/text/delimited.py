@@ -15,7 +15,7 @@ from astrolink_cli.formats.text.columns import (
     NumberBuilder,
     TextBuilder,
     as_declared,
-    spells_the_same,
+    as_ids,
 )
 from astrolink_cli.formats.text.layout import Layout
 from astrolink_cli.runtime.journal import progress
@@ -116,9 +116,7 @@ class DelimitedTable(Table):
             feed(texts)
         for name, builder in texts.items():
             cells = builder.finish()
-            found[name] = (
-                found[name] if name in found and spells_the_same(found[name], cells) else cells
-            )
+            found[name] = as_ids(found[name], cells) if name in found else cells
         with reading(self.origin):
             return (
                 {name: as_declared(found[name], self.columns[name]) for name in names}

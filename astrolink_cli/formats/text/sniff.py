@@ -11,7 +11,8 @@ from astrolink_cli.formats.words import is_missing, is_sexagesimal, looks_numeri
 
 Rows = dict[int, list[str]]  # cells by line
 
-_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # a tie goes to the earlier
+_MARKS = ("\t", ";", "|", ",")
+_DELIMITERS = (*_MARKS, WHITESPACE)  # a tie goes to the earlier
 _COMMENT = re.compile(r"\s*#(?![A-Z]+/[A0]|[A-Z]{3,}[!?][\t;|,])")
 _CELL = re.compile(r'"[^"]*"|[^\s,;|"]+')
 _RULE = re.compile(r"[-=\s|;,+]*[-=]{3}[-=\s|;,+]*")
@@ -33,12 +34,14 @@ def sniff(lines: list[str], origin: str) -> Layout:
             f"{origin} has over {MOST_COLUMNS:,} columns. Save it with a line for each row."
         )
     trials = {delimiter: _split_all(body, delimiter) for delimiter in _DELIMITERS}
+    if any(_is_steady(trials[choice], trials[WHITESPACE]) for choice in _MARKS):
+        del trials[WHITESPACE]
     delimiter = max(trials, key=lambda choice: _merit(trials[choice], choice))
     rows = trials[delimiter]
     if not rows:
         raise InputError(f"{origin} is empty: it holds no rows. Write it again.")
     width = _usual_width(rows)
-    rows = _mended(rows, width, lines)
+    rows = _mended(rows, width, lines, delimiter)
     headings, first_line = _headings(rows, width, lines)
     data = [cells for line, cells in rows.items() if line >= first_line]
     above = lines[: min((line for line in rows if line >= first_line), default=len(lines))]
@@ -75,6 +78,33 @@ def _usual_width(rows: Rows) -> int:
     return Counter(len(cells) for cells in reversed(rows.values())).most_common(1)[0][0]
 
 
+def _is_steady(rows: Rows, by_spaces: Rows) -> bool:
+    """Whether a mark stands equally often on every line, from the headings down.
+
+    It then beats spaces, which are also found inside names. But numbers in one cell, with a heading
+    for each, show that the mark is only padding.
+    """
+    if not rows or (width := _usual_width(rows)) == 1:
+        return False
+    first = next(line for line, cells in rows.items() if len(cells) >= max(width - 1, 2))
+    top, *rest = (cells for line, cells in rows.items() if line >= first)
+    if (
+        any(len(cells) != width for cells in rest)
+        or max(sum(map(bool, own)) for own in rows.values()) < 2
+    ):
+        return False
+    has_headings = not any(map(_is_value, " ".join(top).split()))
+    if first != min(rows) and not has_headings:  # the headings above lack the mark
+        return False
+    is_even = len({len(cells) for line, cells in by_spaces.items() if line >= first}) == 1
+    return not (is_even and any(map(_holds_numbers, (rest or [top])[-1])))
+
+
+def _holds_numbers(cell: str) -> bool:
+    words = cell.split()
+    return len(words) > 1 and all(map(looks_numeric, words)) and not is_sexagesimal(cell)
+
+
 def _merit(rows: Rows, delimiter: str) -> tuple[bool, int, bool]:
     """The right delimiter gives rows of one width, and leaves the most text reading as numbers."""
     if not rows or ((width := _usual_width(rows)) == 1 and delimiter != WHITESPACE):
@@ -85,14 +115,20 @@ def _merit(rows: Rows, delimiter: str) -> tuple[bool, int, bool]:
     return numeric > 0, numeric * len(fitting) // len(fitting[-30:]), width > 1
 
 
-def _mended(rows: Rows, width: int, lines: list[str]) -> Rows:
+def _mended(rows: Rows, width: int, lines: list[str], delimiter: str) -> Rows:
     """Some programs put a count above the rows. R leaves the column of row names unnamed."""
     (line, first), *rest = rows.items()
     if width > 2 and rest and len(first) == 1 and first[0].isdigit():
         return dict(rest)
     if rest and len(first) == width - 1 and not any(map(_is_value, first)):
         is_count = all(cells[0] == str(number) for number, (_, cells) in enumerate(rest, 1))
-        if is_count or all(lines[index].startswith('"') for index in rows):
+        are_names = len({cells[0] for _, cells in rest}) == len(rest)
+        is_full = any(len(cells) == width and cells[-1] for _, cells in rest)
+        if (
+            is_count
+            or (delimiter == "\t" and are_names and is_full)
+            or all(lines[index].startswith('"') for index in rows)
+        ):
             return rows | {line: ["", *first]}
     return rows
 
@@ -122,6 +158,8 @@ def _headings(rows: Rows, width: int, lines: list[str]) -> tuple[list[list[str]]
             and "." in "".join(filter(_is_value, judged))
         ):
             break  # a row with a stray word in it, and not names
+        if headings and _are_dashes(line, rows):
+            return headings if len(headings) > 1 else [*headings, cells[:width]], line + 1
         if headings and _RULE.fullmatch(lines[line]):
             if any(len(cell) > 3 or "=" in cell for cell in cells) or len(headings) > 1:
                 return headings, line + 1
@@ -138,6 +176,14 @@ def _headings(rows: Rows, width: int, lines: list[str]) -> tuple[list[list[str]]
             break
         first_line = line + 1
     return headings, first_line
+
+
+def _are_dashes(line: int, rows: Rows) -> bool:
+    """Whether this is a row of units that are all "none": dashes, which no later row has."""
+    marks = set(rows[line]) - {""}
+    if not marks or any(mark.strip("-") for mark in marks):
+        return False
+    return not any(marks.intersection(cells) for later, cells in rows.items() if later > line)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
