@@ -19,6 +19,7 @@ from astrolink_cli.errors import AstroLinkError, InputError, OutputError, Settin
 from astrolink_cli.features.error_columns import find_error_columns
 from astrolink_cli.features.limits import reading_bytes
 from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.formats import hats
 from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.formats.folders import parts_of
 from astrolink_cli.formats.table import Table
@@ -44,6 +45,7 @@ class _File:
     fault: AstroLinkError | None = None
     tile: list[int] | None = None
     digest: str | None = None
+    borrowed: frozenset[Path] = frozenset()  # the files whose rows a virtual one holds
 
 
 def plan(
@@ -144,6 +146,8 @@ def _tiles(
 
 def _files_of(path: Path) -> list[Path]:
     with suppress(AstroLinkError, OSError):  # it stays in the plan, and fails with the reason
+        if path.is_dir() and hats.properties_of(path):
+            open_table(path)  # which checks that it is whole
         return [part.path for part in parts_of(path)] if path.is_dir() else [path]
     return [path]
 
@@ -174,10 +178,13 @@ def _listed(path: Path) -> list[str]:
 def _inspect(paths: list[Path], settings: Settings) -> list[_File]:
     """A file that is named twice, or a snapshot named by several parts, counts once."""
     files, seen, advance = [], set[Path](), progress("checking files", len(paths))
+    named = {Path(os.path.realpath(path)) for path in paths}
     for path in paths:
         if Path(os.path.realpath(path)) not in seen:
-            files.append(_inspect_one(path, settings))
-            seen |= {Path(os.path.realpath(part)) for part in files[-1].parts}
+            file = _inspect_one(path, settings)
+            if not (file.borrowed and file.borrowed <= named):
+                files.append(file)
+                seen |= {Path(os.path.realpath(part)) for part in file.parts}
         advance(1)
     if repeats := len(paths) - len(files):
         log.info("%d names repeat a catalogue that is already in the plan", repeats)
@@ -204,7 +211,8 @@ def _inspect_one(path: Path, settings: Settings) -> _File:
             rows = path.stat().st_size // 100  # a guess, for when it is mended
         return _File(path, frozenset([path]), rows, peak_bytes(rows, 6), named)
     memory = peak_bytes(table.estimated_rows, len(recipe.features)) + reading_bytes(recipe)
-    return _File(path, frozenset(table.files), table.estimated_rows, memory)
+    borrowed = frozenset(table.find_borrowed())
+    return _File(path, frozenset(table.files), table.estimated_rows, memory, borrowed=borrowed)
 
 
 def _balance(files: list[_File], tasks: int) -> list[int]:

@@ -1,7 +1,5 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
-import atexit
-import gc
 import sys
 from typing import Any
 
@@ -24,6 +22,7 @@ from astrolink_cli.cli.warmup import warmup
 from astrolink_cli.errors import explain
 from astrolink_cli.runtime import blas
 from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.leaving import skip_last_collection
 from astrolink_cli.runtime.output import remove_partial_files
 from astrolink_cli.runtime.signals import exiting_on_signals
 from astrolink_cli.version import VERSION
@@ -74,6 +73,6 @@ def main() -> None:
     blas.limit_from_start()
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     sys.argv[0] = "astrolink"
-    atexit.register(gc.freeze)  # the last collection would be a sixth of a small run
+    skip_last_collection()
     with exiting_on_signals(remove_partial_files):
         cli(prog_name="astrolink")

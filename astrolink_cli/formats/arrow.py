@@ -16,6 +16,7 @@ from astrolink_cli.formats.table import (
     Column,
     RaggedColumnError,
     Table,
+    decode,
     distinct_names,
     from_objects,
     with_nulls,
@@ -26,7 +27,7 @@ def column_from(field: Any, unit: str, sample: Callable[[], Iterable[Any]]) -> C
     """`sample` gives arrays of the column, from which a list's length is learned."""
     import pyarrow
 
-    unit = unit or (field.metadata or {}).get(b"unit", b"").decode()
+    unit = unit or unit_of(field)
     kind, shape = getattr(field.type, "storage_type", field.type), []
     if (
         pyarrow.types.is_list(kind)
@@ -42,6 +43,11 @@ def column_from(field: Any, unit: str, sample: Callable[[], Iterable[Any]]) -> C
     if pyarrow.types.is_nested(kind) or shape == [0]:
         return Column(field.name, UNREADABLE, unit)
     return Column.of(field.name, _scalars(pyarrow.nulls(0, kind)).dtype, unit, shape)
+
+
+def unit_of(field: Any) -> str:
+    facts = {key.lower(): value for key, value in (field.metadata or {}).items()}
+    return decode(facts.get(b"unit") or facts.get(b"units") or b"")
 
 
 def to_numpy(array: Any, column: Column, origin: str) -> Array:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from astrolink_cli.errors import InputError, listing
+from astrolink_cli.formats import hats
 from astrolink_cli.formats.folders import Part, parts_of
 from astrolink_cli.formats.joined import JoinedTable
 from astrolink_cli.formats.registry import list_tables
@@ -50,6 +51,10 @@ def _open(paths: Paths, open_one: Callable[[Path], Table]) -> Table:
         origin = str(given[0]) if len(given) == 1 else f"{given[0]} and {len(given) - 1:,} more"
         table = JoinedTable(origin, files, open_one)
     table.given = given
+    hats.state_roles(table, files[0].path)
+    for folder in map(hats.catalogue_in, filter(Path.is_dir, given)):
+        if isinstance(table, JoinedTable) and hats.properties_of(folder):
+            hats.check_rows(folder, table.rows_under(folder))
     if table.part_of > len(table.files):
         table.warn(
             f"{table.origin} is {'one' if len(table.files) == 1 else len(table.files)} of "

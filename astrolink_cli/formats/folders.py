@@ -7,10 +7,11 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from astrolink_cli.errors import InputError
-from astrolink_cli.formats.table import decode
+from astrolink_cli.formats import hats
 
 _NOT_DATA = re.compile(
-    r"[._].*|readme.*|licen[cs]e.*|.*\.(md|md5|crc|sha\d*|log|sh|py|ya?ml|html|png|pdf|astrolink\.h5)",
+    r"[._].*|readme.*|licen[cs]e.*"
+    r"|.*\.(md|md5|crc|sha\d*|log|sh|py|ya?ml|html|png|pdf|astrolink\.h5|iord(\.\w+)?)",
     re.I,
 )
 
@@ -21,22 +22,20 @@ class Part(NamedTuple):
 
 
 def parts_of(folder: Path) -> list[Part]:
-    """By name. Of a HATS collection only the catalogue counts, and not its margins and indexes."""
-    facts = _hats_properties(folder)
-    if primary := facts.get("hats_primary_table_url") if "dataproduct_type" not in facts else None:
-        return parts_of(folder / Path(primary).name)
-    if facts.get("dataproduct_type") in ("margin", "index", "association"):
-        raise InputError(
-            f"{folder} is the {facts['dataproduct_type']} of a HATS catalogue, and not its rows. "
-            "Name the catalogue, or its collection."
-        )
-    root = folder / "dataset" if facts and (folder / "dataset").is_dir() else folder
+    """By name."""
+    folder = hats.catalogue_in(folder)
+    is_hats = bool(hats.properties_of(folder))
+    root = folder / "dataset" if is_hats and (folder / "dataset").is_dir() else folder
     paths = [
-        path for path in _files_under(root) if not facts or "Norder=" in str(path.relative_to(root))
+        path
+        for path in _files_under(root)
+        if not is_hats or "Norder=" in str(path.relative_to(root))
     ]
     if not paths:
         raise InputError(f"{folder} is a folder with no catalogue in it. Check the path.")
-    return [Part(path, () if facts else _keys(path.relative_to(root))) for path in paths]
+    if is_hats:
+        hats.check_partitions(folder, paths)
+    return [Part(path, () if is_hats else _keys(path.relative_to(root))) for path in paths]
 
 
 def _files_under(folder: Path) -> Iterator[Path]:
@@ -48,13 +47,3 @@ def _files_under(folder: Path) -> Iterator[Path]:
 def _keys(path: Path) -> tuple[tuple[str, str], ...]:
     pairs = (name.partition("=") for name in path.parent.parts if "=" in name)
     return tuple((key, unquote(value)) for key, _, value in pairs)
-
-
-def _hats_properties(folder: Path) -> dict[str, str]:
-    for name in ("collection.properties", "hats.properties", "properties"):
-        if (folder / name).is_file():
-            lines = (
-                line.partition("=") for line in decode((folder / name).read_bytes()).splitlines()
-            )
-            return {key.strip(): value.strip() for key, mark, value in lines if mark}
-    return {}

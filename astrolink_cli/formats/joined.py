@@ -15,7 +15,7 @@ from astrolink_cli.formats.units import same_unit
 from astrolink_cli.runtime.journal import progress
 
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
-_INHERITED = ("aliases", "identity", "box", "header", "separation", "decimal", "hint", "part_of")
+_INHERITED = ("aliases", "identity", "box", "header", "decimal", "hint", "part_of")
 
 
 class JoinedTable(Table):
@@ -25,18 +25,22 @@ class JoinedTable(Table):
         self._open, self._parts, self._kept = open_one, list[Part](), dict[Path, Table]()
         self._sizes: list[int | None] = []
         self._estimate, files, notes, first = 0, dict[Path, Path](), list[str](), None
+        named = {part.path.resolve() for part in parts}
         advance = progress("checking files", len(parts))
         for part in parts:
             advance(1)
             if part.path.resolve() in files:  # named twice, or another part of one snapshot
                 continue
             table = open_one(part.path)
+            if len(parts) > 1 and is_view_of(table, named):
+                continue
             first = first or table
             _check_alike(first, table)
             files |= {path.resolve(): path for path in table.files}
             self._note(part, table)
             notes += table.warnings
-        assert first is not None
+        if first is None:
+            raise InputError(f"the files of {origin} only refer to each other. Fetch their rows.")
         keys = {key: "int64" for key, _ in self._parts[0].constants if key not in first.columns}
         for key, value in (
             pair for part in self._parts for pair in part.constants if pair[0] in keys
@@ -68,6 +72,14 @@ class JoinedTable(Table):
     def estimated_rows(self) -> int:
         return self._estimate
 
+    @property
+    def separation(self) -> float | None:
+        return self._table(0).separation
+
+    def rows_under(self, folder: Path) -> int:
+        parts = enumerate(self._parts)
+        return sum(self._size(index) for index, part in parts if part.path.is_relative_to(folder))
+
     def describe(self) -> list[Column]:
         return [*self._table(0).describe(), *(self.columns[key] for key in self._keys)]
 
@@ -83,8 +95,9 @@ class JoinedTable(Table):
     ) -> Iterator[dict[str, Array]]:
         for index in range(len(self._parts)):
             table = self._table(index)
-            for block in table.blocks(self._stored(names), labels, rows):
-                yield self._with_keys(index, names, block)
+            own = self._own_names(table, self._stored(names))
+            for block in table.blocks(list(own), self._own_names(table, labels), rows):
+                yield self._with_keys(index, names, {own[name]: block[name] for name in own})
             self._learn(index, table)
 
     def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]:
@@ -99,9 +112,9 @@ class JoinedTable(Table):
             ):
                 table = self._table(index)
                 own = ALL_ROWS if size is None else slice(max(start, 0), max(stop, 0))
-                found.append(
-                    self._with_keys(index, names, table.read(self._stored(names), own, labels))
-                )
+                there = self._own_names(table, self._stored(names))
+                block = table.read(there, own, self._own_names(table, labels))
+                found.append(self._with_keys(index, names, {there[n]: block[n] for n in there}))
                 self._learn(index, table)
             start, stop = start - self._size(index), stop - self._size(index)
         for name in set(names) & set(labels):
@@ -120,8 +133,15 @@ class JoinedTable(Table):
 
     def _table(self, index: int) -> Table:
         table = self._kept.get(self._parts[index].path) or self._open(self._parts[index].path)
-        table.missing_words, table.texts, table.ids = self.missing_words, self.texts, self.ids
+        table.missing_words = self.missing_words
+        table.texts, table.ids = (
+            set(self._own_names(table, own)) for own in (self.texts, self.ids)
+        )
         return table
+
+    def _own_names(self, part: Table, names: Collection[str]) -> dict[str, str]:
+        """For each of these columns, its name in a part, where the case may differ, and here."""
+        return {_namesake(name, part) or name: name for name in names}
 
     def _size(self, index: int) -> int:
         if (size := self._sizes[index]) is None:
@@ -145,15 +165,44 @@ class JoinedTable(Table):
         return block
 
 
+def is_view_of(table: Table, files: set[Path]) -> bool:
+    """Whether it only gathers the rows of these files, as SWIFT's virtual file does its parts'."""
+    borrowed = table.find_borrowed()
+    if borrowed & files and not borrowed <= files:
+        raise InputError(
+            f"{table.origin} holds the rows of {listing(sorted(borrowed & files))}, which would "
+            "then be read twice. Name it alone."
+        )
+    return bool(borrowed & files)
+
+
+def _namesake(name: str, table: Table) -> str | None:
+    alike = (
+        [name] if name in table.columns else [n for n in table.columns if n.lower() == name.lower()]
+    )
+    return alike[0] if len(alike) == 1 else None
+
+
 def _check_alike(first: Table, other: Table) -> None:
     both = f"{first.origin} and {other.origin}"
     remedy = "Parts must agree: mend one, or leave it out."
-    if odd := first.columns.keys() ^ other.columns.keys():
+    for key in ("Time", "Redshift", "BoxSize") if first.header and other.header else ():
+        values = [np.ravel((own.header or {}).get(key, 0)) for own in (first, other)]
+        if (values[0] != values[1]).any():
+            raise InputError(
+                f"{both} are different snapshots: their {key} is {values[0][0]:g} and "
+                f"{values[1][0]:g}. Run each on its own, as `batch plan` does, and follow the "
+                "clusters with `match`."
+            )
+    there = {name: _namesake(name, other) for name in first.columns}
+    odd = {name for name in there if not there[name]} | other.columns.keys() - set(there.values())
+    if odd or len(there) != len(other.columns):
+        odd = odd or first.columns.keys() ^ other.columns.keys()
         raise InputError(
             f"{both} differ in their columns: only one has {listing(sorted(odd))}. {remedy}"
         )
     for name, ours in first.columns.items():
-        theirs = other.columns[name]
+        theirs = other.columns[there[name] or name]
         if not same_unit(ours.unit, theirs.unit):
             units = " and ".join(
                 repr(unit) if unit else "none" for unit in (ours.unit, theirs.unit)

@@ -1,5 +1,6 @@
 """Parquet, through pyarrow."""
 
+import functools
 import itertools
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -11,7 +12,7 @@ import numpy as np
 
 from astrolink_cli.arrays import Array
 from astrolink_cli.errors import InputError, import_extra
-from astrolink_cli.formats.arrow import column_from, range_indexes, to_numpy
+from astrolink_cli.formats.arrow import column_from, range_indexes, to_numpy, unit_of
 from astrolink_cli.formats.astropy_header import units_in
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.source import Source, reading
@@ -34,7 +35,7 @@ class ParquetTable(Table):
                 raise InputError(
                     f"{source.path} has two columns called {repeated[0]!r}. Rename one."
                 )
-            units = _units(metadata)
+            units = _common_units(source.path) | _units(metadata, schema)
             columns = [
                 column_from(field, units.get(field.name, ""), partial(_arrays, file, field.name))
                 for field in schema
@@ -94,15 +95,35 @@ def _arrays(file: Any, name: str) -> Iterator[Any]:
     return (batch[0] for batch in file.iter_batches(1024, columns=[name]))
 
 
-def _units(metadata: Mapping[bytes, bytes]) -> dict[str, str]:
-    """From astropy's header, or from VOParquet's."""
+def _common_units(part: Path) -> dict[str, str]:
+    """Those in the _common_metadata of the data set that this file is a part of, as in HATS."""
+    for folder in part.absolute().parents:
+        if (common := folder / "_common_metadata").is_file():
+            return _units_in_file(common, common.stat().st_mtime_ns)
+        if "=" not in folder.name:
+            break
+    return {}
+
+
+@functools.lru_cache(8)
+def _units_in_file(path: Path, changed: int) -> dict[str, str]:
+    import pyarrow.parquet
+
+    with reading(path), path.open("rb") as stream:
+        file = pyarrow.parquet.ParquetFile(stream)
+        return _units(file.metadata.metadata or {}, file.schema_arrow)
+
+
+def _units(metadata: Mapping[bytes, bytes], schema: Any) -> dict[str, str]:
+    """From each field, from astropy's header, or from VOParquet's."""
     units = units_in(metadata.get(b"table_meta_yaml", b"").decode().splitlines())
     if described := metadata.get(b"IVOA.VOTable-Parquet.content"):
         from xml.etree import ElementTree
 
         fields = ElementTree.fromstring(described).iterfind(".//{*}FIELD")
         units |= {own.get("name", ""): own.attrib["unit"] for own in fields if "unit" in own.attrib}
-    return units
+    both = [*((field.name, unit_of(field)) for field in schema), *units.items()]
+    return {name: unit for name, unit in both if unit}
 
 
 def read(source: Source, wanted: str | None) -> list[Table]:

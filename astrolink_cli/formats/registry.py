@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from astrolink_cli.errors import InputError, SettingsError, import_extra, listing
 from astrolink_cli.formats.sheet import Sheet
+from astrolink_cli.formats.snapshots.gadget_header import read_header
 from astrolink_cli.formats.source import Source, reading
 from astrolink_cli.formats.table import Table
 from astrolink_cli.runtime.output import replacing
@@ -42,12 +43,6 @@ def _is_numpy(head: bytes) -> bool:
     return head.startswith(b"\x93NUMPY") or (head[:2] == b"PK" and first_member.endswith(b".npy"))
 
 
-def _is_gadget(head: bytes) -> bool:
-    """The header's length, 256, stands before it and after it."""
-    marks = (b"\0\1\0\0", b"\0\0\1\0")
-    return any(head[at : at + 4] == head[at + 260 : at + 264] in marks for at in (0, 16))
-
-
 def _is_tipsy(head: bytes) -> bool:
     """It has no mark, but three dimensions and counts that add up."""
     found = (struct.unpack(f"{order}5I", head[8:28].ljust(20)) for order in "<>")
@@ -67,7 +62,7 @@ FORMATS = (
     Format("arrow", lambda head: head.startswith((b"ARROW1", b"FEA1", b"\xff\xff\xff\xff"))),
     Format("numpy_files", _is_numpy),
     Format("spreadsheets", lambda head: head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))),
-    Format("snapshots.gadget", _is_gadget),
+    Format("snapshots.gadget", lambda head: bool(read_header(head))),
     Format("snapshots.tipsy", _is_tipsy),
     Format("votable.reading", _is_xml),
     Format("votable.writing", endings=(".vot", ".votable", ".xml")),

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -54,7 +54,6 @@ class Table(ABC):
     header: Mapping[str, Any] | None = None  # a snapshot's, under the names of Gadget's HDF5 files
     missing_words: Collection[str] = ()
     decimal = "."
-    separation: float | None = None  # a zoom's mean distance between its finest particles
     overhead_bytes = 0  # what reading takes, beyond the columns themselves
     astrometry: Any = None  # what `features` has found out about it
     is_light = True  # whether it holds neither its rows nor an unpacked copy
@@ -70,6 +69,11 @@ class Table(ABC):
         self.angles: dict[str, bool] = {}  # that may be sexagesimal: True for a longitude
         self.texts: set[str] = set()  # columns to read as they are written, whatever they look like
         self.ids: set[str] = set()  # the same, unless numbers keep every character
+        self.stated_roles: dict[str, str] = {}  # columns that the catalogue says are "ra" and "dec"
+        self.inside_expressions: set[str] = set()  # columns whose unit their features do not have
+        self.factors: dict[str, float] = {}  # that put a column in the unit that it was given here
+        # The other files whose rows it holds too, as a virtual HDF5 file does.
+        self.find_borrowed: Callable[[], set[Path]] = set
         self.given: list[Path] = []  # the paths that open it again
         self.files = [Path(origin)]  # several, for a snapshot in parts
 
@@ -80,6 +84,11 @@ class Table(ABC):
     @property
     def estimated_rows(self) -> int:
         return self.rows
+
+    @property
+    def separation(self) -> float | None:
+        """A zoom's mean distance between its finest particles."""
+        return None
 
     @abstractmethod
     def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]: ...

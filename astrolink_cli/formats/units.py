@@ -6,6 +6,12 @@ import warnings
 from contextlib import suppress
 from typing import Any
 
+# Whatever their case, these can mean only one thing in a catalogue: none has milliparsecs.
+_USUAL = "deg rad arcmin arcsec mas uas yr Myr Gyr s m cm km au pc kpc Mpc Gpc mag solMass Msun"
+_SPELLINGS = {word.lower(): word for word in _USUAL.split()}
+_SPELLINGS |= {"degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad", "kms": "km/s"}
+_SPELLINGS |= {"sec": "s", "year": "yr", "parsec": "pc", "msol": "Msun"}
+
 
 def plain_unit(unit: str) -> str:
     """The Gaia archive writes Angle[mas] for mas."""
@@ -33,7 +39,7 @@ def same_unit(first: str, second: str) -> bool:
 def _parsed(unit: str) -> Any:
     from astropy import units
 
-    unit = {"degrees": "deg", "radians": "rad", "kms": "km/s"}.get(unit.lower(), unit)
+    unit = re.sub(r"[A-Za-z]+", lambda word: _SPELLINGS.get(word[0].lower(), word[0]), unit)
     for spelling in ("generic", "vounit", "cds"):
         with suppress(ValueError):
             return units.Unit(unit, format=spelling)

@@ -19,12 +19,18 @@ from astrolink_cli.formats.hdf5.datasets import (
     dataset_slot,
     loader,
 )
-from astrolink_cli.formats.hdf5.links import descendants, members, open_hdf5, with_faults
+from astrolink_cli.formats.hdf5.links import (
+    borrowed_files,
+    descendants,
+    members,
+    open_hdf5,
+    with_faults,
+)
 from astrolink_cli.formats.hdf5.pandas_store import pandas_table
 from astrolink_cli.formats.hdf5.snapshot import is_snapshot, snapshot_tables
 from astrolink_cli.formats.hdf5.vaex import vaex_table
 from astrolink_cli.formats.sheet import Sheet
-from astrolink_cli.formats.source import Source
+from astrolink_cli.formats.source import Source, reading
 from astrolink_cli.formats.table import Table, choose, decode
 
 _PART_COUNTS = ("NumFiles", "NumFilesPerSnapshot", "Num_of_files", "Number_of_files")
@@ -35,7 +41,7 @@ def read(source: Source, wanted: str | None) -> list[Table]:
     faults: list[str] = []
     with open_hdf5(source) as file:
         if is_snapshot(file, wanted):
-            return snapshot_tables(source, file, wanted)
+            return _borrowing(source, snapshot_tables(source, file, wanted))
         tables = list(_tables_in(source, file, "", set(), faults))
         wanted = wanted and (wanted.strip("/") or "/")
         if wanted and wanted in file and wanted not in [table.name for table in tables]:
@@ -43,7 +49,18 @@ def read(source: Source, wanted: str | None) -> list[Table]:
             wanted = None if len(tables) == 1 else wanted
         for table in tables:
             table.part_of = _count_of_parts(file)
-    return choose(str(source.path), dict(enumerate(with_faults(source, tables, faults), 1)), wanted)
+    tables = _borrowing(source, with_faults(source, tables, faults))
+    return choose(str(source.path), dict(enumerate(tables, 1)), wanted)
+
+
+def _borrowing(source: Source, tables: list[Table]) -> list[Table]:
+    def borrowed() -> set[Path]:
+        with reading(source.path), open_hdf5(source) as file:
+            return borrowed_files(file)
+
+    for table in tables:
+        table.find_borrowed = borrowed
+    return tables
 
 
 def _count_of_parts(file: h5py.File) -> int:

@@ -14,6 +14,7 @@ import h5py
 from astrolink_cli.errors import InputError, import_extra, listing
 from astrolink_cli.formats.source import Source
 from astrolink_cli.formats.table import Table, decode
+from astrolink_cli.runtime.leaving import keep_last_collection
 
 _MOST_STEPS = 16
 
@@ -81,8 +82,8 @@ def with_faults(source: Source, tables: list[Table], faults: list[str]) -> list[
 
 def checked(dataset: h5py.Dataset, origin: str, stack: ExitStack, steps: int = 0) -> h5py.Dataset:
     """The dataset, opened so that all its sources and filters are found."""
-    _load_filters(dataset, origin)
-    if not dataset.is_virtual:
+    if not _is_virtual(dataset):
+        _load_filters(dataset, origin)
         return dataset
     if dataset.file.driver == "fileobj":
         raise InputError(
@@ -113,6 +114,25 @@ def checked(dataset: h5py.Dataset, origin: str, stack: ExitStack, steps: int = 0
     if here.is_symlink() and not all((here.parent / part.file_name).exists() for part in sources):
         return stack.enter_context(open_path(here.resolve()))[dataset.name]
     return dataset
+
+
+def borrowed_files(file: h5py.File) -> set[Path]:
+    """The other files that its virtual datasets take their rows from."""
+    names = {
+        part.file_name
+        for node in descendants(file, []).values()
+        if isinstance(node, h5py.Dataset) and _is_virtual(node)
+        for part in node.virtual_sources()
+    }
+    return {path.resolve() for name in names - {"."} if (path := _beside(file, name))}
+
+
+def _is_virtual(dataset: h5py.Dataset) -> bool:
+    if dataset.is_virtual:
+        # HDF5 crashes at exit if a virtual dataset's property list is still open then. An
+        # error's traceback holds it in a cycle, which only a collection frees.
+        keep_last_collection()
+    return bool(dataset.is_virtual)
 
 
 def _beside(file: h5py.File, name: str) -> Path | None:

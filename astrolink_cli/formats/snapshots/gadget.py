@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from astrolink_cli.arrays import Ints
 from astrolink_cli.errors import InputError, listing
 from astrolink_cli.formats.snapshots.binary import BinaryTable, Place
+from astrolink_cli.formats.snapshots.gadget_header import HEAD_BYTES, Header, read_header
 from astrolink_cli.formats.snapshots.particles import (
     COORDINATES,
     IDS,
@@ -20,22 +21,24 @@ from astrolink_cli.formats.snapshots.particles import (
 from astrolink_cli.formats.source import Source
 from astrolink_cli.formats.table import Table, decode
 
-_HEADER = [
-    ("NumPart_ThisFile", "u4", 6), ("MassTable", "f8", 6), ("Time", "f8"), ("Redshift", "f8"),
-    ("flags", "i4", 2), ("NumPart_Total", "u4", 6), ("cooling", "i4"),
-    ("NumFilesPerSnapshot", "i4"), ("BoxSize", "f8"), ("Omega0", "f8"), ("OmegaLambda", "f8"),
-    ("HubbleParam", "f8"),
-]  # fmt: skip
 _NAMES = {
     "POS": COORDINATES, "VEL": "Velocities", "ID": IDS, "MASS": MASSES, "U": "InternalEnergy",
     "RHO": "Density", "HSML": "SmoothingLength", "POT": "Potential",
 }  # fmt: skip
+_GAS, _STARS = 0, 4
+# Blocks that the format fixes: the types that have them (None: all), and their width.
+_FIXED = {
+    **dict.fromkeys(("POS", "VEL", "ACCE"), (None, 3)),
+    **dict.fromkeys(("ID", "POT", "TSTP"), (None, 1)),
+    **dict.fromkeys(("U", "RHO", "HSML", "NE", "NH", "SFR", "ENDT"), ([_GAS], 1)),
+}
+_MOST_WIDTH = 64
 _MOST_BLOCKS = 1000
 _MOST_FILES = 100_000
 
 
 def read(source: Source, wanted: str | None) -> list[Table]:
-    header = _header(source)[2]
+    header = _header(source).facts
     if header["NumFilesPerSnapshot"] > _MOST_FILES:
         raise InputError(
             f"{source.path}: its header is damaged, as it names "
@@ -45,7 +48,7 @@ def read(source: Source, wanted: str | None) -> list[Table]:
     pieces = defaultdict(list)
     skipped = set[str]()
     for part in parts:
-        if _header(part)[2]["Time"].tobytes() != header["Time"].tobytes():
+        if _header(part).facts["Time"].tobytes() != header["Time"].tobytes():
             raise InputError(f"{part.path} is from another time than {source.path}. Replace it.")
         for kind, piece in _pieces(part, skipped):
             pieces[kind].append(piece)
@@ -58,14 +61,10 @@ def read(source: Source, wanted: str | None) -> list[Table]:
     return tables
 
 
-def _header(source: Source) -> tuple[str, bool, dict[str, Any]]:
-    """The byte order, whether blocks have labels, and the header."""
-    has_labels = source.head(4, 4) == b"HEAD"
-    order = "<" if source.head(4, 16 * has_labels) == b"\0\1\0\0" else ">"
-    record = source.array(
-        np.dtype(_HEADER).newbyteorder("<" if order == "<" else ">"), 4 + 16 * has_labels, 1
-    )[0]
-    return order, has_labels, {name: record[name] for name in record.dtype.names}
+def _header(source: Source) -> Header:
+    if (header := read_header(source.head(HEAD_BYTES))) is None:
+        raise InputError(f"{source.path} has no header of Gadget's. Fetch it again.")
+    return header
 
 
 def _records(source: Source, order: str) -> Iterator[tuple[int, int]]:
@@ -89,7 +88,7 @@ def _records(source: Source, order: str) -> Iterator[tuple[int, int]]:
 def _pieces(source: Source, skipped: set[str]) -> Iterator[tuple[int, Piece]]:
     order, has_labels, header = _header(source)
     counts, records = header["NumPart_ThisFile"].astype(np.int64), list(_records(source, order))
-    own_masses, kinds = counts * (header["MassTable"] == 0), np.arange(6)
+    own_masses, size = counts * (header["MassTable"] == 0), 0
     labels = [
         "POS",
         "VEL",
@@ -102,30 +101,20 @@ def _pieces(source: Source, skipped: set[str]) -> Iterator[tuple[int, Piece]]:
     places: dict[int, dict[str, Place]] = defaultdict(dict)
     for number, (offset, length) in enumerate(records[3::2] if has_labels else records[1:]):
         label = labels[number] if number < len(labels) else ""
-        width = 3 if label in ("POS", "VEL", "ACCE") else 1
-        choices = (
-            [own_masses]
-            if label == "MASS"
-            else [counts * np.isin(kinds, own) for own in (kinds, 0, 4, [0, 4])]
-        )
-        fitting = [
-            own
-            for own in choices[: 1 if label in ("POS", "VEL", "ID") else None]
-            if length in (4 * width * own.sum(), 8 * width * own.sum())
-        ]
-        if label in ("U", "RHO", "HSML"):
-            fitting = [own for own in fitting if own.sum() == counts[0]]
-        if not (label and length and fitting) or len({own.tobytes() for own in fitting}) > 1:
+        size = size or length // (3 * max(int(counts.sum()), 1))  # the first block is POS
+        if (
+            not (label and length)
+            or (layout := _layout(label, length, counts, own_masses, size)) is None
+        ):
             skipped.add(f"the block {label or number + 1}")
             continue
-        size = length // (width * int(fitting[0].sum()))
+        owners, width, own_size = layout
         record = np.dtype(
-            (f"{order}{'u' if label == 'ID' else 'f'}{size}", (3,) if width == 3 else ())
+            (f"{order}{'u' if label == 'ID' else 'f'}{own_size}", (width,) * (width > 1))
         )
-        for kind in np.flatnonzero(fitting[0]).tolist():
-            places[kind][_NAMES.get(label, label)] = Place(
-                offset + record.itemsize * int(fitting[0][:kind].sum()), record
-            )
+        for kind in np.flatnonzero(owners).tolist():
+            start = offset + record.itemsize * int(owners[:kind].sum())
+            places[kind][_NAMES.get(label, label)] = Place(start, record)
     for kind in np.flatnonzero(counts).tolist():
         if COORDINATES not in places[kind]:
             raise InputError(
@@ -140,3 +129,30 @@ def _pieces(source: Source, skipped: set[str]) -> Iterator[tuple[int, Piece]]:
                 {TYPE: np.uint8(kind)} | masses,
             ),
         )
+
+
+def _layout(
+    label: str, length: int, counts: Ints, own_masses: Ints, size: int
+) -> tuple[Ints, int, int] | None:
+    """A block's particles by type, its numbers for each, and their bytes. None if that is unclear.
+
+    A block that the format does not fix has the precision of POS, which is `size`.
+    """
+
+    def of_types(types: list[int] | None) -> Ints:
+        return counts if types is None else counts * np.isin(np.arange(len(counts)), types)
+
+    if label in _FIXED or label == "MASS":
+        types, width = _FIXED.get(label, (None, 1))
+        owners = own_masses if label == "MASS" else of_types(types)
+        own_size = next((own for own in (4, 8) if length == own * width * owners.sum()), 0)
+        return (owners, width, own_size) if own_size else None
+    choices = [[_GAS], [_STARS], [_GAS, _STARS], *[None] * (label not in ("Z", "Zs", "AGE"))]
+    fits = {
+        owners.tobytes(): (owners, length // (size * int(owners.sum())), size)
+        for owners in map(of_types, choices)
+        if size in (4, 8) and owners.any() and length % (size * owners.sum()) == 0
+    }
+    narrow = [fit for fit in fits.values() if fit[1] <= 2]  # wider ones are rare, and fit by chance
+    likely = narrow or [fit for fit in fits.values() if fit[1] <= _MOST_WIDTH]
+    return likely[0] if len(likely) == 1 else None

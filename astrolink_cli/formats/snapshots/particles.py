@@ -3,17 +3,19 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from astrolink_cli.arrays import Array
 from astrolink_cli.errors import InputError, listing
+from astrolink_cli.formats.snapshots.zoom import Weight, finest_separation
 from astrolink_cli.formats.source import Source
 from astrolink_cli.formats.table import Column, Table, join_rows
 
 TYPE, IDS, MASSES, COORDINATES = "PartType", "ParticleIDs", "Masses", "Coordinates"
-_CRITICAL_DENSITY = 1.87834e-29  # g/cm^3, times h^2, which the units of Gadget cancel
+TIPSY_IDS = "iord"
 _TYPE_NAME = re.compile(r"/?(?:PartType)?(\d+)/?", re.IGNORECASE)
 
 
@@ -37,6 +39,7 @@ class SnapshotTable(Table):
         self, source: Source, kinds: list[int], pieces: dict[int, list[Piece]], box: Array
     ) -> None:
         self._pieces = [piece for kind in kinds for piece in pieces[kind]]
+        self._kinds, self._all_pieces = kinds, pieces
         each = [piece.columns for piece in self._pieces]
         shared = [
             column for name, column in each[0].items() if all(name in other for other in each)
@@ -44,9 +47,18 @@ class SnapshotTable(Table):
         rows = sum(piece.table.rows for piece in self._pieces)
         super().__init__(str(source.path), ",".join(f"{TYPE}{k}" for k in kinds), rows, shared)
         self.box = box if box.min() > 0 else None
-        self.identity = {"type": TYPE} | ({"id": IDS} if IDS in self.columns else {})
+        ids = [name for name in (IDS, TIPSY_IDS) if name in self.columns]
+        self.identity = {"type": TYPE} | ({"id": ids[0]} if ids else {})
         if len(kinds) > 1:
             self.hint = "Only columns that all the chosen particle types have can be used."
+
+    @cached_property
+    def separation(self) -> float | None:
+        if 1 not in self._kinds or self.box is None:
+            return None
+        volume = float(np.prod(np.broadcast_to(self.box, 3)))
+        masses = {kind: _weigh(own) for kind, own in self._all_pieces.items()}
+        return finest_separation(masses, self.header or {}, volume)
 
     def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]:
         start, stop, _ = rows.indices(self.rows)
@@ -118,49 +130,21 @@ def particle_tables(
     box = np.ravel(header.get("BoxSize", 0.0)).astype(float)
     selections = [[kind] for kind in kinds] if wanted is None else [kinds]
     tables: list[Table] = [SnapshotTable(source, chosen, pieces, box) for chosen in selections]
-    for table, chosen in zip(tables, selections, strict=True):
+    for table in tables:
         table.files = [part.path for part in parts]
         table.header = header
-        if 1 in chosen and table.box is not None and pieces.keys() & {2, 3}:
-            table.separation = _zoom_separation(
-                pieces, header, float(np.prod(np.broadcast_to(box, 3)))
-            )
     return tables
 
 
-def _zoom_separation(
-    pieces: dict[int, list[Piece]], header: dict[str, Any], volume: float
-) -> float | None:
-    """(m / mean density) ** (1/3). A zoom's finest particles fill only a part of its box."""
-
-    def fact(name: str) -> float:
-        return float(np.ravel(header.get(name, 0.0))[0])
-
-    first = pieces[1][0]
-    if not (fact("Omega0") and MASSES in first.columns):
-        return None
-    mass = float(first.constants.get(MASSES) or first.table.read([MASSES], slice(0, 1))[MASSES][0])
-    if (
-        fact("UnitLength_in_cm")
-        and fact("UnitMass_in_g")
-        and "SWIFT" not in str(header.get("Code"))
-    ):
-        critical = _CRITICAL_DENSITY * fact("UnitLength_in_cm") ** 3 / fact("UnitMass_in_g")
-        density = critical * (fact("Omega0") - fact("OmegaBaryon") * (0 in pieces))
-    else:  # the units are not stated, so weigh the box
-        dark = [
-            piece for kind in (1, 2, 3) for piece in pieces.get(kind, ()) if MASSES in piece.columns
-        ]
-        density = sum(map(_total_mass, dark)) / volume
-    filled = (
-        mass / density * sum(piece.table.rows for piece in pieces[1]) if density > 0 else volume
-    )
-    return float(np.cbrt(mass / density)) if 0 < filled < volume / 2 else None
-
-
-def _total_mass(piece: Piece) -> float:
-    if MASSES in piece.constants:
-        return float(piece.constants[MASSES]) * piece.table.rows
-    return sum(
-        float(own[MASSES].sum(dtype=float)) for own in piece.table.blocks([MASSES], (), 1 << 22)
-    )
+def _weigh(pieces: list[Piece]) -> Weight:
+    count, total, lightest = 0, 0.0, np.inf
+    for piece in pieces:
+        count += piece.table.rows
+        if MASSES in piece.constants:
+            total += float(piece.constants[MASSES]) * piece.table.rows
+            lightest = min(lightest, float(piece.constants[MASSES]))
+        elif MASSES in piece.columns:
+            for block in piece.table.blocks([MASSES], (), 1 << 22):
+                total += float(block[MASSES].sum(dtype=float))
+                lightest = min(lightest, float(block[MASSES].min()))
+    return Weight(count, total, lightest)
