@@ -21,6 +21,7 @@ from astrolink_cli.clustering.metric.warnings import scaling_warnings
 from astrolink_cli.clustering.significance.groups import measure_groups
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.feature_space import Feature
+from astrolink_cli.features.identity import id_warnings
 from astrolink_cli.features.loading import load_features
 from astrolink_cli.features.request import Request
 from astrolink_cli.formats.table import Table
@@ -63,6 +64,8 @@ def cluster(
     candidates, order, space = find_candidates(store, space, settings, journal)
     rows, noise = store.in_order(order, journal)
     del order, hosts
+    if settings.id:
+        journal.warn(*id_warnings(rows.carried["id"], rows.kept))
     if noise is not None:
         journal.figures["used_errors"] = True
     journal.warn(

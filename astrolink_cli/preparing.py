@@ -13,6 +13,7 @@ def prepare(table: Table, settings: Settings, road: Road = "threads") -> tuple[S
     settings = with_preset(table, settings)
     features = len(make_recipe(table, settings.pick(Request)).features)
     journal = Journal()
+    journal.warn(*table.warnings)
     journal.warn(*check_combinations(settings, road, features))
     return settings, journal
 

@@ -14,6 +14,7 @@ from astrolink_cli.batch.folder import ATTEMPTS, RESULTS, Batch, Entry
 from astrolink_cli.batch.measuring import measure_entry, planned_measurer
 from astrolink_cli.batch.tiles.store import unpack
 from astrolink_cli.errors import OutputError, SettingsError, explain
+from astrolink_cli.features.identity import without_repeats
 from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.measurement.measuring import Measurer
 from astrolink_cli.results.advice import about_misses
@@ -92,7 +93,9 @@ def _cluster(batch: Batch, entry: Entry, name: str) -> None:
     if batch.survey and entry.tile:
         journal = Journal(figures=dict(batch.survey.figures))
         with journal.stage("reading"):
-            store = HeldRows(unpack(path, batch.survey.features, entry.tile[1], entry.digest))
+            rows = unpack(path, batch.survey.features, entry.tile[1], entry.digest)
+            store = HeldRows(without_repeats(rows) if settings.drop_repeats else rows)
+            del rows
         result = pipeline.cluster(store, settings, journal, batch.survey.shared_scaling())
     else:
         table = open_table(path, settings.pick(Reading))

@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
@@ -36,10 +37,12 @@ class Parts:
         self._edges = np.linspace(0, table.rows, count + 1).astype(int).tolist()
         paths, files = ([path.absolute() for path in own] for own in (table.given, table.files))
         self._read = partial(_read, paths, {path: _stamp(path) for path in files}, settings)
-        sizes, gaps, features, linkings = zip(*self.map(_outline), strict=True)
+        sizes, gaps, features, linkings, warnings = zip(*self.map(_outline), strict=True)
         self.starts = np.cumsum([0, *sizes]).tolist()  # among the rows that are kept
         self.kept, self.features, self.gaps = self.starts[-1], features[0], Counter[str]()
         self.linking = linkings[0]
+        for warning in itertools.chain(*warnings):
+            table.warn(warning)
         for own in gaps:
             self.gaps.update(own)
 
@@ -103,11 +106,13 @@ def _read(
             "Run again, from a shared file system."
         )
     request = settings.pick(Request)
-    return read_selection(make_recipe(table, request), request, slice(start, stop))
+    at_opening = list(table.warnings)  # the client has those, under the paths that it was given
+    found = read_selection(make_recipe(table, request), request, slice(start, stop))
+    return replace(found, warnings=tuple(own for own in table.warnings if own not in at_opening))
 
 
 def _outline(part: Selection) -> tuple[Any, ...]:
-    return part.values.shape[1], part.gaps, part.features, part.linking
+    return part.values.shape[1], part.gaps, part.features, part.linking, part.warnings
 
 
 def _on_values(work: Callable[[Floats], Any], part: Selection) -> Any:

@@ -13,6 +13,7 @@ from astrolink_cli.features.error_columns import find_error_columns
 from astrolink_cli.features.noise import row_noise
 from astrolink_cli.features.recipe import Recipe, compute
 from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.features.units import adopt_units
 from astrolink_cli.formats.sheet import Sheet, stacked
 from astrolink_cli.formats.table import Table, join_rows
 from astrolink_cli.formats.units import conversion
@@ -120,12 +121,14 @@ def _recipe_like(result: Record, table: Table) -> Recipe:
         astrometry=used.astrometry,
     )
     recipe = make_recipe(table, request, roles_of(result))
-    recipe.carried = {}
     if len(recipe.features) != len(result.rows.features):
         raise InputError(
             f"{table.origin} gives {len(recipe.features)} features, and the run had "
             f"{len(result.rows.features)}. Give a catalogue with the run's columns."
         )
+    adopt_units(table, result.rows.features, result.journal.figures.get("column_units"))
+    recipe = make_recipe(table, request, roles_of(result))  # again, as units may have changed
+    recipe.carried = {}
     return recipe
 
 

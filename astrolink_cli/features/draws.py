@@ -12,8 +12,9 @@ from astrolink_cli.features.expression import Expression
 from astrolink_cli.features.expression_units import inherited_unit
 from astrolink_cli.features.expressions import single
 from astrolink_cli.features.operations import as_real
+from astrolink_cli.features.plausibility import MOST_POSITION_ERROR
 from astrolink_cli.features.recipe import Recipe, compute
-from astrolink_cli.features.roles import declination_for
+from astrolink_cli.features.roles import declination_for, is_position
 from astrolink_cli.formats.table import Table
 from astrolink_cli.formats.units import conversion
 
@@ -59,6 +60,7 @@ def read_uncertain(recipe: Recipe, plan: ErrorColumns, rows: Ints) -> Uncertain:
         name = f"the error {getattr(error, 'text', error)!r}"
         _require(table, rows, row, np.isfinite(row) & (row >= 0), name, "0 or more")
         row *= unit_factor(recipe, value, error)
+        _doubt_position_error(recipe, value, error, row)
         if latitude:  # an error in longitude is an angle on the sky
             on_sky = (f.radians for f in recipe.features if f.sky and f.name == latitude.text)
             size = next(on_sky, 0) or angles.radians_in(latitude.unit, latitude.text, table.origin)
@@ -71,6 +73,21 @@ def read_uncertain(recipe: Recipe, plan: ErrorColumns, rows: Ints) -> Uncertain:
     return Uncertain(
         recipe.expressions, inputs, targets, errors.T, _mixing(table, plan, columns, rows)
     )
+
+
+def _doubt_position_error(
+    recipe: Recipe, value: Expression, error: Expression | float, sizes: Floats
+) -> None:
+    on_sky = {own.name: own.radians for own in recipe.features if own.sky}
+    if not (isinstance(error, Expression) and error.column and not error.unit and len(sizes)):
+        return
+    is_degrees = on_sky.get(value.text, angles.DEGREE * is_position(value.text)) == angles.DEGREE
+    if is_degrees and np.median(sizes) > MOST_POSITION_ERROR:
+        recipe.table.warn(
+            f"{error.text!r} has no unit, so it is taken to be in degrees, as {value.text!r} is. "
+            f"An error of {np.median(sizes):.2g} degrees is unlikely: VizieR gives these in mas or "
+            f"arcsec. For mas, give --errors 'auto,{value.text}={error.text}/3.6e6'."
+        )
 
 
 def target_of(value: Expression) -> tuple[str, int]:

@@ -11,11 +11,13 @@ from astrolink_cli.feature_space import MOST_MOTIONS, Feature
 from astrolink_cli.features.draws import Uncertain, read_uncertain
 from astrolink_cli.features.error_columns import ErrorColumns, find_error_columns
 from astrolink_cli.features.expression import Columns
+from astrolink_cli.features.identity import without_repeats
 from astrolink_cli.features.limits import MemoryEstimate, check_memory, check_rows
 from astrolink_cli.features.noise import row_noise
 from astrolink_cli.features.recipe import Recipe
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.features.selection import Selection, review, select
+from astrolink_cli.features.units import recorded_units
 from astrolink_cli.formats.table import ALL_ROWS, Table
 from astrolink_cli.runtime.journal import Journal
 
@@ -31,6 +33,8 @@ def load_features(
             errors = find_error_columns(recipe, request.named_errors)
         check_memory(recipe, estimate)
         found = read_selection(recipe, request)
+        if request.drop_repeats:
+            found = without_repeats(found)
         kept = found.values.shape[1]
         counts = kept, found.total_rows, k_den
         review_reading(table, found.features, found.values, found.gaps, *counts, journal)
@@ -54,6 +58,7 @@ def review_reading(
     """Once a whole catalogue is read: warn, record the roles, and refuse too few rows."""
     journal.warn(*table.warnings)
     journal.warn(*review(table.origin, features, values, gaps, total))
+    journal.figures["column_units"] = recorded_units(table)
     if table.given:
         journal.figures["sources"] = json.dumps([str(path.absolute()) for path in table.given])
     if table.astrometry and table.astrometry.used:

@@ -37,6 +37,8 @@ def choose_preset(table: Table, wishes: Wishes) -> Preset:
     values, lacks = presets[name]
     if lacks:
         raise InputError(f"{table.origin}: the preset {name} {lacks}")
+    if not wishes.features:
+        roles.passed_over(*_ROLES_USED[name])
     if wishes.features and not set(values.get("sky", ())) <= set(wishes.features):
         del values["sky"]
     return Preset({"preset": name} | values)
@@ -111,4 +113,9 @@ def _snapshot(table: Table, roles: Astrometry, wishes: Wishes) -> Preset:
     return Preset(values if table.box is None else values | {"periodic": "auto"})
 
 
+_ROLES_USED = {
+    "astrometry": ("ra", "dec", "parallax", "pmra", "pmdec"),
+    "redshift": ("ra", "dec"),
+    "snapshot": (),
+}
 _PRESETS = {"astrometry": _astrometry, "redshift": _redshift, "snapshot": _snapshot}

@@ -61,7 +61,8 @@ class Recipe:
         carried = {key: columns[name] for key, name in self.carried.items()}
         for name in numbers:
             values = _without(self.sentinels, self._as_numbers(name, columns[name]))
-            columns[name] = values
+            factor = self.table.factors.get(name)
+            columns[name] = values if factor is None else values * np.float64(factor)
         for name in self.host.texts if self.host else ():
             if columns[name].dtype.kind in "iuf":
                 columns[name] = _without(self.sentinels, columns[name])

@@ -9,6 +9,7 @@ import numpy as np
 from astrolink_cli.errors import InputError, SettingsError, listing
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.derived.astrometry import Roles
+from astrolink_cli.features.derived.names import DERIVED
 from astrolink_cli.features.expression import Expression
 from astrolink_cli.features.expression_units import sky_unit
 from astrolink_cli.features.expressions import astrometry_of, parse, parse_features, single
@@ -36,6 +37,7 @@ class Request(NamedTuple):
     resample: int = 0
     reads_errors: bool = False
     astrometry: tuple[str, ...] | None = None
+    drop_repeats: bool = False
 
 
 def make_recipe(table: Table, request: Request, earlier: Roles | None = None) -> Recipe:
@@ -52,8 +54,11 @@ def make_recipe(table: Table, request: Request, earlier: Roles | None = None) ->
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)
         raise SettingsError(f"the feature {repeated!r} is given twice. Remove one.")
+    plain = (item for item in expressions if not (item.column or item.text in DERIVED))
+    table.inside_expressions = {name for item in plain for name in item.numbers}
     roles = _sky_roles(table, request, names)
-    motions = motions_among(names, list(roles))
+    stated = {name: role for role, name in table.stated_roles.items()}
+    motions = motions_among(names, [stated.get(name, name) for name in roles])
     periods = _periods(table, request, expressions, roles)
     features = [
         Feature(
@@ -112,6 +117,8 @@ def _carried(table: Table, request: Request) -> dict[str, str]:
         carried["id"] = table.require(request.id)
         if table.columns[carried["id"]].shape:
             raise InputError(f"{table.origin}: the id {request.id!r} is a vector. Choose another.")
+    if request.drop_repeats and "id" not in carried:
+        raise SettingsError("drop_repeats tells rows by their ids. Name that column with --id.")
     return carried
 
 

@@ -26,6 +26,7 @@ _EQUATORIAL = (
     ("_RA", "_DE"),
 )
 _GALACTIC = (("l", "b"), ("GLON", "GLAT"), ("galactic.l", "galactic.b"))
+_SPEEDS = ("vlos", "v_los", "vrad", "vhelio", "vhelio_avg", "HRV")
 ROLES = {
     "ra": Role("deg", tuple(ra for ra, _ in _EQUATORIAL)),
     "dec": Role("deg", (*(dec for _, dec in _EQUATORIAL), "DECJ2000", "DE")),
@@ -33,7 +34,9 @@ ROLES = {
     "distance": Role("kpc", ("distance",)),
     "pmra": Role("mas/yr", ("pmra", "pm_ra_cosdec", "pmRA*")),
     "pmdec": Role("mas/yr", ("pmdec", "pmDE", "pm_dec")),
-    "radial_velocity": Role("km/s", ("radial_velocity", "RV", "dr2_radial_velocity", "RVDR2")),
+    "radial_velocity": Role(
+        "km/s", ("radial_velocity", "RV", "dr2_radial_velocity", "RVDR2", *_SPEEDS)
+    ),
     "cz": Role("km/s", ("cz", "czcmb", "cz_cmb", "czhel")),
     "redshift": Role("", ("redshift", "zspec", "z_spec", "zsp", "zcmb", "z_cmb", "z")),
     "magnitude": Role("mag", ("phot_g_mean_mag", "Gmag", "G")),
@@ -54,7 +57,8 @@ def role_of(name: str) -> str | None:
 
 def columns_for(table: Table, role: str) -> list[str]:
     """Every column that goes by one of the role's names, the best first."""
-    return list(dict.fromkeys(filter(None, map(table.find, ROLES[role].names))))
+    found = filter(None, [table.stated_roles.get(role), *map(table.find, ROLES[role].names)])
+    return sorted(dict.fromkeys(found), key=lambda name: name == "Rv")  # often the dust's R_V
 
 
 def is_position(name: str) -> bool:

@@ -19,7 +19,8 @@ from astrolink_cli.formats.table import Table
 
 _LARGEST_VALUE = 1e120  # squares of more, summed, would overflow
 _SENTINELS = [9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999]
-_SENTINELS += [1e20, 1e30]
+_SENTINELS += [99999.9, 99999.99, 999999.9, 999999.99, *(10**digits - 1 for digits in range(6, 11))]
+_SENTINELS += [2**15 - 1, 2**15, 2**31 - 1, 2**31, 1e10, 1e20, 1e30, 1e38, 3.4028235e38]
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Selection:
     gaps: Counter[str] = field(default_factory=Counter)  # incomplete rows by name; in all under ""
     host_keys: Array | None = None
     linking: Linking = Linking()  # noqa: RUF009 (it is a tuple)
+    warnings: tuple[str, ...] = ()  # of a Dask worker's table
     noise: Floats | None = None  # [row kept, feature, feature], over those not on the sky
 
     @property
@@ -160,10 +162,11 @@ def _sentinel_warning(name: str, values: Floats, edge: float) -> str | None:
     if not np.isclose(abs(edge), _SENTINELS, rtol=1e-7, atol=0).any():
         return None
     rest = values[values != edge]
+    edge = min(_SENTINELS, key=lambda own: abs(own - abs(edge))) * np.sign(edge)  # less rounding
     count = len(values) - len(rest)
     if count < 3 or not len(rest) or np.abs(rest - edge).min() < rest.std():
         return None
     return (
-        f"{count:,} rows have {name} = {edge:g}, far from the rest. "
-        f"If that means 'missing', say so with --missing={edge:g}."
+        f"{count:,} rows have {name} = {edge:.10g}, far from the rest. "
+        f"If that means 'missing', say so with --missing={edge:.10g}."
     )

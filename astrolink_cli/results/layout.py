@@ -18,6 +18,7 @@ FIGURES = (
     "frames",
     "roles",
     "sources",
+    "column_units",
     "used_errors",
     "wild_rows",
 )

@@ -51,6 +51,11 @@ class Rows:
             carried=selection.carried,
         )
 
+    @property
+    def kept(self) -> Ints | None:
+        """The input rows that take part. None if all do."""
+        return None if len(self.ordering) == self.total else self.ordering
+
     def in_order(self, order: Ints) -> Self:
         weights = None if self.weights is None else take(self.weights, order)
         values = picked(self.values, order)

@@ -44,6 +44,7 @@ OPTIONS: dict[str, Callable[[Run], object]] = {
     "--resample": lambda run: run.settings.resample,
     "--errors": lambda run: run.settings.named_errors,
     "no --errors": lambda run: not run.settings.named_errors,
+    "--drop-repeats": lambda run: run.settings.drop_repeats,
     "--seed": lambda run: run.settings.seed,
     "no mixture or --resample": lambda run: (
         not run.settings.resample and not (run.settings.fits_mixture and run.motions != 0)
@@ -155,6 +156,12 @@ RULES = [
         "Dask",
         COSTLY,
         f"the approximate search cannot be spread over Dask. {_EXACT}",
+    ),
+    Rule(
+        "--drop-repeats",
+        "Dask",
+        COSTLY,
+        "repeated ids cannot be dropped over Dask, where no worker sees them all. Use tiles.",
     ),
     Rule("tiles", "hosts", MEANINGLESS, f"a host may be wider than any tile. {_ONE_RUN}"),
     Rule(

@@ -56,6 +56,9 @@ class Settings:
     id: str | None = _setting(
         None, parse.or_none(parse.text), "COLUMN", "A column to carry into the result."
     )
+    drop_repeats: bool = _setting(
+        False, parse.switch, "", "Keep only the first row that has each id, as where cones overlap."
+    )
     weights: str | None = _setting(
         None, parse.or_none(parse.text), "COLUMN", "A column of positive weights."
     )

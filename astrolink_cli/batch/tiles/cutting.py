@@ -21,6 +21,7 @@ from astrolink_cli.clustering.metric.scaling import fit_scaling
 from astrolink_cli.clustering.metric.warnings import fit_warnings
 from astrolink_cli.errors import SettingsError
 from astrolink_cli.feature_space import sky_pair
+from astrolink_cli.features.identity import about_repeats, repeated
 from astrolink_cli.features.limits import MOST_ROWS, check_rows
 from astrolink_cli.features.loading import motion_errors, review_reading, select_with_noise
 from astrolink_cli.features.request import Request, make_recipe
@@ -99,8 +100,24 @@ def cut_tiles(
     if not tiles:
         raise SettingsError("every tile has fewer than k_den rows. Raise --tile-rows.")
     _move_in(scratch, tiles)
+    journal = Journal(list(survey.warnings))
+    journal.warn(*table.warnings)
+    if settings.id and not settings.drop_repeats:
+        journal.warn(*_about_ids(survey, tiles))
+    survey = replace(survey, warnings=journal.warnings)
     digests = each(digest_of, [tile.path for tile in tiles])
     return survey, [tile._replace(digest=own) for tile, own in zip(tiles, digests, strict=True)]
+
+
+def _about_ids(survey: Survey, tiles: list[Tile]) -> list[str]:
+    """Two copies of a row lie in one place, and so in one tile."""
+
+    def repeats_in(tile: Tile) -> Array:
+        carried = store.unpack(tile.path, survey.features, tile.rows).carried
+        return repeated(carried["id"][carried["beyond"] == 0])
+
+    found = [own for own in each(repeats_in, tiles) if len(own)]
+    return [about_repeats(sum(map(len, found)), found[0])] if found else []
 
 
 def _selections(
@@ -124,7 +141,7 @@ def _survey(table: Table, settings: Settings, tile_rows: int, margin: float | No
 
     A row's lot is a hash of its values, so the sample is the same in any row order.
     """
-    request = settings.pick(Request)._replace(reads_errors=False, id=None)
+    request = settings.pick(Request)._replace(reads_errors=False, id=None, drop_repeats=False)
     parts, share, kept, total, gaps = list[Floats](), 1.0, 0, 0, Counter[str]()
     for first, block in _selections(table, request, "sampling"):
         count, total = block.values.shape[1], first + block.total_rows

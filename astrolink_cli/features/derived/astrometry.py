@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats
-from astrolink_cli.errors import InputError, SettingsError, suggest
+from astrolink_cli.errors import InputError, SettingsError, listing, suggest
 from astrolink_cli.features.angles import DEGREE, radians_in
 from astrolink_cli.features.derived import frames
 from astrolink_cli.features.derived.kinematics import Kinematics
@@ -17,6 +17,7 @@ from astrolink_cli.features.derived.names import DERIVED, FAMILIES, VECTORS
 from astrolink_cli.features.expression import Columns, Expression
 from astrolink_cli.features.expression_units import inherited_unit
 from astrolink_cli.features.operations import as_real
+from astrolink_cli.features.plausibility import doubt_about
 from astrolink_cli.features.roles import ROLES, columns_for, role_of
 from astrolink_cli.formats.table import Column, Table
 from astrolink_cli.formats.units import conversion
@@ -61,7 +62,12 @@ class Astrometry:
 
     def synonyms(self, name: str) -> set[str]:
         role = role_of(name)
-        return set(map(str.lower, ROLES[role].names)) if role else set()
+        return set(map(str.lower, columns_for(self._table, role))) if role else set()
+
+    def passed_over(self, *roles: str) -> None:
+        """Say so, if a preset has taken one of several columns for any of these."""
+        for role in roles:
+            self._tell_choice(role, (self.source(role) or "").strip("`"))
 
     def quantity(self, role: str, purpose: str) -> Expression:
         """The role's own column, in its usual unit. `purpose` is named if there is none."""
@@ -127,6 +133,11 @@ class Astrometry:
             return False
         has_column, has_parallax = self.source("distance"), self.source("parallax")
         takes = not has_column or bool(has_parallax and "distance" not in self._earlier)
+        if takes and has_column and has_parallax and "parallax" not in self._earlier:
+            self._table.warn(
+                f"the distance is taken as 1/parallax, and the column {has_column.strip('`')!r} is "
+                f"not used. To use it, give --astrometry distance={has_column.strip('`')}."
+            )
         if takes == ("distance" in self._earlier) and self._earlier.keys() & {
             "distance",
             "parallax",
@@ -173,6 +184,7 @@ class Astrometry:
                 f"astrometry: {quantity} cannot come from a derived column. Name a real one."
             )
         item = self._parse(text)
+        self._tell_choice(quantity, item.text)
         given = item.unit if item.column else inherited_unit(item, table, {}, unit)
         given = given or self._earlier.get(quantity, {}).get("unit", "")
         self.roles[quantity] = {"column": item.text, "unit": given or unit}
@@ -188,7 +200,24 @@ class Astrometry:
                 f"{table.origin}: {item.text!r} is in {given}, which does not convert to the "
                 f"{unit} of {quantity}. Give it as --astrometry '{quantity}={item.text}*FACTOR'."
             )
-        return replace(item, unit=unit, step=lambda columns: as_real(item(columns)) * factor)
+        is_assumed = bool(item.column and not item.unit and not self.named(quantity))
+
+        def step(columns: Columns) -> Floats:
+            values = as_real(item(columns)) * factor
+            if is_assumed and (doubt := doubt_about(quantity, item.text, unit, values)):
+                table.warn(doubt)
+            return values
+
+        return replace(item, unit=unit, step=step)
+
+    def _tell_choice(self, role: str, taken: str) -> None:
+        others = [name for name in columns_for(self._table, role) if name != taken]
+        is_settled = self.named(role) or self._earlier.get(role, {}).get("column") == taken
+        if others and not is_settled and role not in self._table.stated_roles:
+            self._table.warn(
+                f"{role} is taken from {taken!r}, and not from {listing(map(repr, others))}. "
+                f"To choose, give --astrometry {role}=COLUMN."
+            )
 
 
 def _positive(item: Expression, columns: Columns) -> Floats:
