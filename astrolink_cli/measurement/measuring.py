@@ -13,7 +13,6 @@ from astrolink_cli.measurement.line import Measured
 from astrolink_cli.measurement.members import MemberLists
 from astrolink_cli.measurement.particles.snapshot import measure_particles, particle_columns
 from astrolink_cli.measurement.stars.columns import has_sky
-from astrolink_cli.measurement.stars.field import measure_stars
 from astrolink_cli.measurement.stars.isochrones import Isochrone, read_isochrones
 from astrolink_cli.measurement.stars.populations import Populations, populate
 from astrolink_cli.runtime.journal import Journal
@@ -83,6 +82,8 @@ class Measurer:
         _ = self.offset, self.known, self.isochrones
 
     def measure(self, lists: MemberLists) -> Measured:
+        from astrolink_cli.measurement.stars.field import measure_stars  # scipy is slow to import
+
         table, found = lists.catalogue.table, Measured()
         is_on_sky, is_in_space = has_sky(lists.catalogue), particle_columns(table, "length")
         if not is_on_sky and (not is_in_space or self.known_tables or self.isochrone_files):

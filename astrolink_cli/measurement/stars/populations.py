@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.measurement.stars.isochrones import Isochrone
@@ -60,6 +59,8 @@ def stars_lighter_than(mass: Floats) -> Floats:
 
 
 def _diagram(isochrone: Isochrone) -> Floats:
+    from scipy import ndimage  # slow to import
+
     mass, bands, counts = _sampled(isochrone)
     systems = [bands]
     for ratio in _MASS_RATIOS:

@@ -4,10 +4,9 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.judges.mixture.search import CLAIMS_FROM, Found
+from astrolink_cli.clustering.judges.mixture.search import Found
 from astrolink_cli.clustering.judges.mixture.shapes import Shape, Tailed, Track
 
 _SHARED_STARS = 3  # that would be members of either piece: one or two may be strays
@@ -15,18 +14,20 @@ _SHARED_STARS = 3  # that would be members of either piece: one or two may be st
 
 def joined(found: list[Found]) -> list[list[Found]]:
     """The pieces of each cluster. One cubic cannot follow tails across the whole sky."""
-    links = np.zeros((len(found), len(found)), bool)
-    sure = [index for index, own in enumerate(found) if own.evidence.significance >= CLAIMS_FROM]
-    for first, second in itertools.combinations(sure, 2):
-        links[first, second] = _continue(found[first], found[second])
-    count, cluster = connected_components(links, directed=False)
-    return [[found[index] for index in np.flatnonzero(cluster == own)] for own in range(count)]
+    sure = [index for index, own in enumerate(found) if own.is_sure]
+    long = [index for index in sure if isinstance(found[index].model.shape, Track | Tailed)]
+    cluster = np.arange(len(found))  # each is known by its first piece
+    for first, second in itertools.product(long, sure):
+        if cluster[first] != cluster[second] and _continue(found[first], found[second]):
+            low, high = sorted(cluster[[first, second]])
+            cluster[cluster == high] = low
+    return [
+        [found[index] for index in np.flatnonzero(cluster == own)] for own in np.unique(cluster)
+    ]
 
 
 def _continue(first: Found, second: Found) -> bool:
     """Where they meet, they have the same motions, so some stars would suit both."""
-    if not any(isinstance(own.model.shape, Track | Tailed) for own in (first, second)):
-        return False
     return len(np.intersect1d(first.members, second.members)) >= _SHARED_STARS
 
 

@@ -38,6 +38,10 @@ class Model(NamedTuple):
         shape = shape.raised(members / (members + fit.parameters * _OPTIMISM))
         return cls(window.axes, 1.02 * chords.max(), shape, motions, fit.ground.field, tilt)
 
+    def meets(self, other: "Model") -> bool:
+        """Whether any star could be a member of both."""
+        return bool(np.linalg.norm(self.axes[2] - other.axes[2]) <= self.reach + other.reach)
+
     def odds_around(self, stars: Stars) -> tuple[Ints, Floats]:
         """The stars that have any chance of being members, and their odds o r `[part, star]`."""
         rows = stars.nearest(self.axes[2], 0, self.reach)

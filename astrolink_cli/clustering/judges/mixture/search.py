@@ -1,6 +1,9 @@
 """Fit the seeds in turn, the strongest first, each without the earlier clusters' stars."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,23 +15,41 @@ from astrolink_cli.clustering.judges.mixture.fitting import Fit
 from astrolink_cli.clustering.judges.mixture.growing import FEWEST_MEMBERS, Grower, Start
 from astrolink_cli.clustering.judges.mixture.model import Model
 from astrolink_cli.clustering.judges.mixture.pairs import are_apart, as_a_pair
+from astrolink_cli.clustering.judges.mixture.seeds import Seed
 from astrolink_cli.clustering.judges.mixture.stars import Stars
+from astrolink_cli.clustering.judges.mixture.windows import LEAST_WINDOW
 from astrolink_cli.clustering.structure import Structure
+from astrolink_cli.runtime.forking import each_in_forks
 from astrolink_cli.runtime.journal import progress
+
+Outcome = TypeVar("Outcome")
 
 _WORTH_A_FIT = 6.0  # the screen's log-likelihood ratio
 CLAIMS_FROM = 3.0  # sigma, from which a cluster's stars are left out of later fits
+_WIDE_FIELD = 25 * LEAST_WINDOW  # stars: in fewer, most windows meet
+_TOGETHER, _LOOK_AHEAD = 16, 64  # seeds. They are fixed, so that no answer depends on the threads
 
 
-class Found(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Found:
     model: Model
     evidence: Evidence
     rows: Ints
     odds: Floats  # [part, star]
 
-    @property
+    @cached_property
     def members(self) -> Ints:
         return self.rows[self.odds.sum(axis=0) > 1]
+
+    @cached_property
+    def is_sure(self) -> bool:
+        return self.evidence.significance >= CLAIMS_FROM
+
+
+class _Trial(NamedTuple):
+    round: Fit
+    best: Fit
+    found: list[Found]  # what `best` comes to
 
 
 class Search:
@@ -43,64 +64,106 @@ class Search:
         peaks = seeds.tree_peaks(candidates)
         self._consider(seeds.central_crowd(stars, peaks[0]))
         pending = peaks + seeds.companions(stars)
-        screened = [seeds.screen(stars, seed, self._free) for seed in pending]
-        advance, known = progress("mixture", len(pending)), len(self.found)
-        for index in np.argsort([-gain for gain, _ in screened], kind="stable"):
-            advance(1)
-            gain, start = screened[index]
-            if gain < _WORTH_A_FIT or self._is_spent(pending[index].rows):
-                continue
-            if len(self.found) > known:
-                gain, start = seeds.screen(stars, pending[index], self._free)
-            if gain >= _WORTH_A_FIT:
-                self._consider(start)
+        seeds.screen(stars, peaks[0], self._free)  # it builds the tree, which forks then share
+        gains = self._each(lambda seed: seeds.screen(stars, seed, self._free)[0], pending)
+        ranked = np.argsort(np.negative(gains), kind="stable")
+        queue = [pending[index] for index in ranked if gains[index] >= _WORTH_A_FIT]
+        advance = progress("mixture", len(queue))
+        while waiting := len(queue):
+            self._fit_together(self._far_apart(queue))
+            advance(waiting - len(queue))
         for rows, start in seeds.motion_peaks(stars, find_candidates):
             if self._free[rows].mean() > 0.5:
                 self._consider(start)
 
+    def _each(self, work: Callable[[Seed], Outcome], chosen: list[Seed]) -> list[Outcome]:
+        if len(self._stars) <= _WIDE_FIELD:
+            return list(map(work, chosen))
+        return each_in_forks(work, chosen)
+
     def _is_spent(self, rows: Ints) -> bool:
         return bool(self._tried[rows].mean() > 0.5)
 
-    def _consider(self, start: Start | None) -> None:
-        """The shape that a fit grows into may lose its cluster. Then the round one stands in."""
+    def _far_apart(self, queue: list[Seed]) -> list[Seed]:
+        """Take the queue's first seed, and those of the next whose windows meet no other's."""
+        chosen, waiting, is_near = list[Seed](), list[Seed](), np.zeros(len(self._stars), bool)
+        is_wide = len(self._stars) > _WIDE_FIELD
+        while queue and len(chosen) < (_TOGETHER if is_wide else 1) and len(waiting) < _LOOK_AHEAD:
+            seed = queue.pop(0)
+            if self._is_spent(seed.rows):
+                continue
+            if is_near[seed.rows].any():
+                waiting.append(seed)
+                continue
+            chosen.append(seed)
+            if is_wide:
+                is_near[self._stars.nearest(self._stars.centre_of(seed.rows), 2 * LEAST_WINDOW)] = (
+                    True
+                )
+        queue[:0] = waiting
+        return chosen
+
+    def _fit_together(self, chosen: list[Seed]) -> None:
+        """Side by side. One that has met an earlier one's members is fitted again."""
+        before = self._free.copy() if len(chosen) > 1 else self._free
+        for seed, trial in zip(chosen, self._each(self._trial_from, chosen), strict=True):
+            rows = trial.best.ground.window.rows if trial else seed.rows
+            if (before[rows] - self._free[rows] > 0.5).any():
+                trial = None if self._is_spent(seed.rows) else self._trial_from(seed)
+            self._enter(trial)
+
+    def _trial_from(self, seed: Seed) -> _Trial | None:
+        gain, start = seeds.screen(self._stars, seed, self._free)
+        return self._trial(start) if gain >= _WORTH_A_FIT else None
+
+    def _trial(self, start: Start | None) -> _Trial | None:
+        """It changes nothing."""
         grower = Grower(self._stars, self._free)
         if not (first := start and grower.round_fit(start)):
-            return
-        for fit in grower.best_fit(first), first:
-            if self._add(fit) or fit is first:
-                return
+            return None
+        best = grower.best_fit(first)
+        return _Trial(first, best, self._weighed(best))
 
-    def _add(self, fit: Fit) -> bool:
-        """Returns whether it is a new cluster."""
+    def _consider(self, start: Start | None) -> None:
+        self._enter(self._trial(start))
+
+    def _enter(self, trial: _Trial | None) -> None:
+        """The shape that a fit grows into may lose its cluster. Then the round one stands in."""
+        if trial and not self._add(trial.found) and trial.best is not trial.round:
+            self._add(self._weighed(trial.round))
+
+    def _weighed(self, fit: Fit) -> list[Found]:
         if fit.members.sum() < FEWEST_MEMBERS:
-            return False
+            return []
         evidence = weigh(fit, self._stars)
         if evidence.significance < 0:
-            return False
-        is_sure = evidence.significance >= CLAIMS_FROM
-        if is_sure:
+            return []
+        if evidence.significance >= CLAIMS_FROM:
             fit = as_a_pair(fit) or fit
-        earlier = [own for own in self.found if own.evidence.significance >= CLAIMS_FROM]
         models = (Model.of(self._stars, fit, own) for own in range(len(fit.components)))
-        found = [Found(model, evidence, *model.odds_around(self._stars)) for model in models]
-        is_new = [self._keep(new, earlier, is_sure) for new in found]
-        return is_sure and any(is_new)
+        return [Found(model, evidence, *model.odds_around(self._stars)) for model in models]
 
-    def _keep(self, new: Found, earlier: list[Found], is_sure: bool) -> bool:
+    def _add(self, found: list[Found]) -> bool:
+        """Returns whether there is a new cluster among them."""
+        earlier = [own for own in self.found if own.is_sure]
+        return any([self._keep(new, earlier) and new.is_sure for new in found])  # noqa: C419 (all)
+
+    def _keep(self, new: Found, earlier: list[Found]) -> bool:
         """It takes the place of those of the `earlier` that are pieces of it."""
         members = new.members
         self._tried[members] = True
         if self._free[members].sum() < FEWEST_MEMBERS:
             return False
-        pieces = {id(own) for own in earlier if is_sure and _is_piece(own.members, members)}
-        others = (own for own in earlier if id(own) not in pieces)
+        earlier = [own for own in earlier if own.model.meets(new.model)]
+        pieces = {own for own in earlier if new.is_sure and _is_piece(own.members, members)}
+        others = (own for own in earlier if own not in pieces)
         # A real cluster's core and halo seldom follow one profile, so it can be found twice.
         if not all(are_apart(self._stars, members, own.members) for own in others):
             return False
-        for piece in (own for own in self.found if id(own) in pieces):
+        for piece in (own for own in self.found if own in pieces):
             self._free[piece.rows] *= 1 + piece.odds.sum(axis=0)
-        self.found = [own for own in self.found if id(own) not in pieces] + [new]
-        if is_sure:
+        self.found = [own for own in self.found if own not in pieces] + [new]
+        if new.is_sure:
             self._free[new.rows] /= 1 + new.odds.sum(axis=0)
         return True
 

@@ -18,6 +18,7 @@ _NORMAL_IQR = 1.349
 _SAMPLE_ROWS = 20_000
 _BLURRED = 1.05  # a ratio of widths that sampling noise does not reach
 _LEAST_RADIUS = 1e-9
+_GATHERED = 128  # stars
 _QUANTILES = np.linspace(0, 1, 65)
 
 
@@ -155,13 +156,15 @@ class Stars:
 def _gather_noise(
     noise: Any, typical: Floats, used: Ints, unit: Floats, rows: Ints, found: Floats
 ) -> None:
-    for i in range(len(used)):
-        for j in range(len(used)):
-            a, b = used[i], used[j]
-            scale = 1 / (unit[a] * unit[b])
-            for star in range(len(rows)):
-                entry = np.float64(noise[rows[star], a, b])
-                found[i, j, star] = scale * (entry if entry == entry else typical[a, b])
+    """In blocks, so that a star's entries are still in the cache when the next is wanted."""
+    for first in range(0, len(rows), _GATHERED):
+        for i in range(len(used)):
+            for j in range(len(used)):
+                a, b = used[i], used[j]
+                scale = 1 / (unit[a] * unit[b])
+                for star in range(first, min(first + _GATHERED, len(rows))):
+                    entry = np.float64(noise[rows[star], a, b])
+                    found[i, j, star] = scale * (entry if entry == entry else typical[a, b])
 
 
 def _sample(values: Floats) -> Floats:

@@ -38,7 +38,9 @@ class Evaluation(NamedTuple):
     def slopes(self, weights: Floats, terms: Floats) -> Slopes:
         """`weights` is `[student, star]`. The mean is linear in the `terms[term, star]`."""
         firm = (weights * self.firmness)[:, None] * self.pull
-        precision = (self.precision @ weights[:, None, :, None])[..., 0]
+        students, features, _, stars = self.precision.shape
+        precision = self.precision.reshape(students, -1, stars) @ weights[..., None]
+        precision = precision.reshape(students, features, features)
         return Slopes(firm @ terms.T, firm @ self.pull.transpose(0, 2, 1) - precision, precision)
 
 

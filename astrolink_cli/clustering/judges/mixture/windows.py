@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.judges.mixture.field import (
     evaluate_field,
     first_field,
@@ -10,10 +10,11 @@ from astrolink_cli.clustering.judges.mixture.field import (
 )
 from astrolink_cli.clustering.judges.mixture.fitting import Ground
 from astrolink_cli.clustering.judges.mixture.likelihood import Component, footprint_of
-from astrolink_cli.clustering.judges.mixture.stars import Stars, lots
+from astrolink_cli.clustering.judges.mixture.stars import Stars, Window, lots
 
 LEAST_WINDOW = 4000  # stars
 FEWEST_STARS = 20
+_LARGE_WINDOW = 80_000  # stars
 _MOST_ELIGIBLE = 3000  # stars that could be members; with more, all stars are thinned alike
 _OTHER_STARS = 700  # that stand for all the others
 _ALIKE = 0.2  # the least firmness of a star that moves like the cluster: within about 5.5 widths
@@ -30,23 +31,21 @@ def ground_for(
 
     `free` is each star's chance of being in no cluster that is known already.
     """
-    whole = stars.window(axes, rows[free[rows] > 0.05])
+    rows, drawn = rows[free[rows] > 0.05], 1.0
+    if len(rows) > _LARGE_WINDOW:  # a pilot tells how few of them will be wanted
+        pilot = _LARGE_WINDOW / 4 / len(rows)
+        is_eligible = _eligibility(stars.window(axes, rows[lots(rows) < pilot]), start)[2]
+        drawn = min(2 * _MOST_ELIGIBLE * pilot / (is_eligible.sum() + 1), 1)
+        rows = rows[lots(rows) < drawn]
+    whole = stars.window(axes, rows)
     if len(whole.rows) < FEWEST_STARS:
         return None
-    odds = start.shape.odds(whole.offsets)
-    widened = start.motions.scatter * 1.5 + _SLACK**2 * np.eye(len(whole.motion))
-    is_alike = (
-        start.motions._replace(scatter=widened, freedom=4)
-        .at(whole, start.shape.terms(whole.offsets))
-        .firmness[0]
-        > _ALIKE
-    )
-    is_eligible = is_alike | (_NEAR * odds > 1)
+    odds, is_alike, is_eligible = _eligibility(whole, start)
     thinning = min(_MOST_ELIGIBLE / (is_eligible.sum() + 1), 1)
     # A weighted star must not be a member, or it would pass for a cluster by itself.
     others = min(_OTHER_STARS / ((~is_eligible).sum() + 1), thinning)
     share = np.where(is_eligible, thinning, others)
-    kept = np.flatnonzero(lots(whole.rows) < share)
+    kept = np.flatnonzero(lots(whole.rows) < share * drawn)
     window = whole.picked(kept)
     window = window._replace(weights=window.weights * free[window.rows] * thinning / share[kept])
     in_field = window.weights / (1 + odds[kept] * is_alike[kept] * _LIKELY)
@@ -57,3 +56,12 @@ def ground_for(
         at_stars = evaluate_field(field, window)
     footprint = footprint_of(window, start.shape.unit[:2])
     return Ground(window, footprint, field, at_stars.density, share[kept] == thinning)
+
+
+def _eligibility(window: Window, start: Component) -> tuple[Floats, Flags, Flags]:
+    """Each star's odds from its place, whether it moves like the cluster, and if it may join."""
+    odds = start.shape.odds(window.offsets)
+    scatter = start.motions.scatter * 1.5 + _SLACK**2 * np.eye(len(window.motion))
+    widened = start.motions._replace(scatter=scatter, freedom=4)
+    is_alike = widened.at(window, start.shape.terms(window.offsets)).firmness[0] > _ALIKE
+    return odds, is_alike, is_alike | (_NEAR * odds > 1)
