@@ -22,6 +22,7 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/python -m tests.settings_reference
+	$(BIN)/python -m tests.usual_kernels
 
 check-install: $(VENV)/.dev
 	.ci/check-install $(BIN)/python

@@ -40,6 +40,7 @@ def run(
     """Find the clusters in a catalogue. Several files, a folder of parts or HATS are one table."""
     from astrolink_cli import pipeline
     from astrolink_cli.formats.catalogue import Reading, open_table
+    from astrolink_cli.kernels.ahead import help_a_first_run
     from astrolink_cli.results.reader import read_overview
     from astrolink_cli.results.text import summary
     from astrolink_cli.results.writer import write_result
@@ -58,7 +59,8 @@ def run(
         log.info("%s exists, so nothing was done", output)
         return
     check_output(output, overwrite, [*catalogues, config])
-    with using_threads(threads):
+    with using_threads(threads) as count:
+        help_a_first_run("flat" if settings.features and not settings.sky else "sky", count)
         table = open_table(catalogues, settings.pick(Reading))
         if workers or scheduler:
             import_extra("distributed", "dask", "running on several workers")

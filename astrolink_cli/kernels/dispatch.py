@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from astrolink_cli.runtime.journal import log
+from astrolink_cli.runtime.journal import compiling, log
 
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,6 +21,7 @@ _Runner = Callable[[tuple[Any, ...], list[int]], int]
 
 HELPERS: list[Callable[..., Any]] = []
 KERNELS: dict[Callable[..., Any], dict[tuple[Any, ...], _Runner]] = {}  # by their arguments' types
+ON_FIRST_COMPILE: list[Callable[[], None]] = []
 
 # Numba's calling convention. Ctypes releases the GIL, so plain threads run kernels in parallel.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
@@ -122,21 +123,30 @@ def _run_as_python(
 def _address(function: Callable[..., Any], layout: tuple[Any, ...]) -> int:
     from astrolink_cli.kernels import cache, machine
 
-    name = cache.entry_name(function, layout)
-    code = cache.read(name)
+    code = cache.read(cache.entry_name(function, layout))
     if code is None:
         _announce_compiling()
-        from astrolink_cli.kernels.compiler import compile_kernel
-
-        code, self_contained = compile_kernel(function, layout, HELPERS)
-        if self_contained:
-            cache.write(name, code)
+        with compiling():
+            code = compiled(function, layout)
     return machine.load(code)
+
+
+def compiled(function: Callable[..., Any], layout: tuple[Any, ...]) -> bytes:
+    """Its machine code, which is also put in the cache."""
+    from astrolink_cli.kernels import cache
+    from astrolink_cli.kernels.compiler import compile_kernel
+
+    code, self_contained = compile_kernel(function, layout, HELPERS)
+    if self_contained:
+        cache.write(cache.entry_name(function, layout), code)
+    return code
 
 
 @functools.cache
 def _announce_compiling() -> None:
     log.info("compiling for this processor; later runs will skip this")
+    for action in ON_FIRST_COMPILE:
+        action()
 
 
 @functools.cache

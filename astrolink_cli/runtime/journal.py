@@ -12,6 +12,8 @@ log = logging.getLogger("astrolink_cli")
 log.addHandler(logging.NullHandler())  # as a library, print nothing
 
 _QUIET_SECONDS = 3.0
+_compile_seconds: list[float] = []
+_is_compiling = threading.Event()
 
 
 @dataclass
@@ -29,13 +31,28 @@ class Journal:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
+        """Time spent on compiling is booked as that, and not as the stage that waited for it."""
+        start, compiled = time.perf_counter(), sum(_compile_seconds)
         with nullcontext() if self.silent else heartbeat(name):
             yield
-        elapsed = time.perf_counter() - start
+        compiled = sum(_compile_seconds) - compiled
+        elapsed = max(time.perf_counter() - start - compiled, 0)
+        if compiled:
+            self.seconds["compiling"] = self.seconds.get("compiling", 0.0) + compiled
         self.seconds[name] = self.seconds.get(name, 0.0) + elapsed
         if not self.silent:
             log.log(logging.INFO if elapsed > 1 else logging.DEBUG, "%s: %.2f s", name, elapsed)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    start = time.perf_counter()
+    _is_compiling.set()
+    try:
+        yield
+    finally:
+        _is_compiling.clear()
+        _compile_seconds.append(time.perf_counter() - start)
 
 
 def progress(name: str, total: int) -> Callable[[int], None]:
@@ -59,7 +76,8 @@ def heartbeat(name: str) -> Iterator[None]:
 
     def beat() -> None:
         while not finished.wait(_QUIET_SECONDS):
-            log.info("%s", name, extra={"elapsed": time.perf_counter() - start})
+            step = f"{name} (compiling)" if _is_compiling.is_set() else name
+            log.info("%s", step, extra={"elapsed": time.perf_counter() - start})
 
     if log.isEnabledFor(logging.INFO):
         with suppress(RuntimeError):  # the system allows no more threads

@@ -11,6 +11,7 @@ import numpy as np
 from astrolink_cli.evaluation.sky_field import mock_field
 from astrolink_cli.features.loading import read_selection
 from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.formats.catalogue import open_table
 from astrolink_cli.formats.registry import write_sheet
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.table import MemoryTable
@@ -26,26 +27,37 @@ from tests.sky_fields import SKY
 _FLAGS = ["-f", SKY["features"], "--sky", SKY["sky"], "--overwrite"]
 
 
+def _with_and_without_judges(path, result, repeats):
+    command = ["run", path, *_FLAGS, "-o", result]
+    return best_seconds(
+        lambda: astrolink(*command),
+        lambda: astrolink(*command, "--no-mixture", "--no-counts"),
+        repeats=repeats,
+    )
+
+
 def judges():
     with tempfile.TemporaryDirectory() as scratch:
-        sky, result = Path(scratch, "mock sky of a million rows"), Path(scratch, "result.h5")
+        cone, result = Path(scratch, "mock cone of 30,000.fits"), Path(scratch, "result.h5")
+        astrolink("mock", "--kind", "field", "--rows", 30_000, "-o", cone)
+        paths = [*sorted((real_data() / "fields").glob("*.csv.gz")), cone]
+        lines = (
+            [path.name.split(".")[0], *_with_and_without_judges(path, result, 1)] for path in paths
+        )
+        table("Whole commands", ["field", "every judge, s", "the saddle judge, s"], lines)
+
+
+def wide_sky():
+    with tempfile.TemporaryDirectory() as scratch:
+        sky, result = Path(scratch, "sky"), Path(scratch, "result.h5")
         sky.mkdir()
         write_sky(sky, 1_000_000)
-
-        def line(path):
-            both, one = best_seconds(
-                lambda: astrolink("run", path, *_FLAGS, "-o", result),
-                lambda: astrolink("run", path, *_FLAGS, "-o", result, "--no-mixture"),
-                repeats=2,
-            )
-            return [path.name.split(".")[0], both, one, both / one]
-
-        fields = sorted((real_data() / "fields").glob("*.csv.gz"))
-        table(
-            "The mixture",
-            ["field", "both judges, s", "saddle test, s", "ratio"],
-            map(line, [*fields, sky]),
-        )
+        ours, saddle = _with_and_without_judges(sky, result, 3)
+        points = np.column_stack(list(open_table(sky).read(SKY["features"].split(",")).values()))
+    peers.authors(points[:3000])
+    (theirs,) = best_seconds(lambda: peers.authors(points), repeats=1)
+    header = ["command, s", "the saddle judge, s", "authors' package, s", "ratio"]
+    table("A million mock stars", header, [[ours, saddle, theirs, theirs / ours]])
 
 
 def metrics():

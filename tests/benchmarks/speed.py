@@ -23,7 +23,7 @@ from astrolink_cli.runtime.threads import each_chunk, using_threads
 from astrolink_cli.settings import Settings
 from tests.benchmarks import costs, peers
 from tests.benchmarks.commands import astrolink, attributes, catalogue_of, run
-from tests.benchmarks.report import best_seconds, main, table
+from tests.benchmarks.report import ROOT, best_seconds, main, table
 from tests.haloes import halo_points
 
 MILLION = 1_000_000
@@ -46,17 +46,27 @@ def _whole(kind, features, repeats):
     points = points_of(kind, features)
     large, tiny = catalogue_of(points, "large"), catalogue_of(points[:100], "tiny")
     peers.authors(points[:3000])
-    ours, start_up, theirs = best_seconds(
-        lambda: run(large), lambda: run(tiny), lambda: peers.authors(points), repeats=repeats
+    ours, start_up, no_counts = best_seconds(
+        lambda: run(large), lambda: run(tiny), lambda: run(large, "--no-counts"), repeats=4
     )
-    return [kind, features, ours, ours - start_up, theirs, theirs / (ours - start_up)]
+    (theirs,) = best_seconds(lambda: peers.authors(points), repeats=repeats)
+    return [
+        kind,
+        features,
+        ours,
+        theirs,
+        theirs / ours,
+        theirs / (ours - start_up),
+        ours / no_counts,
+    ]
 
 
-_WHOLE = ["data", "features", "command, s", "less start-up, s", "authors' package, s", "ratio"]
+_WHOLE = ["data", "features", "command, s", "authors' package, s", "ratio", "less start-up"]
+_WHOLE += ["against --no-counts"]
 
 
 def whole():
-    table("1M rows", _WHOLE, (_whole("halo", features, repeats=2) for features in SPACES))
+    table("1M rows", _WHOLE, (_whole("halo", features, repeats=1) for features in SPACES))
 
 
 def whole_smooth():
@@ -110,9 +120,10 @@ def start_up():
         subprocess.run([sys.executable, "-c", _AUTHORS_SCRIPT, path], check=True)
 
     (warm,) = best_seconds(lambda: run(path), repeats=7)
-    first, warmup, theirs = best_seconds(cold, lambda: cold("warmup"), script, repeats=2)
-    header = ["cache warm, s", "first run, s", "warmup, s", "authors' script, s", "ratio"]
-    table("A whole process on 3,000 rows", header, [[warm, first, warmup, theirs, theirs / warm]])
+    readme = ["run", ROOT / "sample_data/field.csv", "-o", path.with_suffix(".sky"), "--overwrite"]
+    times = best_seconds(cold, lambda: cold(*readme), lambda: cold("warmup"), script, repeats=1)
+    header = ["cache warm, s", "first run, s", "the README's, s", "warmup, s", "authors' script, s"]
+    table("A whole process on 3,000 rows", header, [[warm, *times]])
 
 
 def _growth(rows, repeats):
@@ -317,6 +328,14 @@ if __name__ == "__main__":
         flat_index,
     ]
     main(
-        [*usual, costs.judges, costs.metrics, costs.other_steps, costs.memory, processors],
+        [
+            *usual,
+            costs.judges,
+            costs.wide_sky,
+            costs.metrics,
+            costs.other_steps,
+            costs.memory,
+            processors,
+        ],
         on_request=[whole_smooth, thirty_million, plots, many_features],
     )
