@@ -14,7 +14,7 @@ from astrolink_cli.settings.config import from_stored_yaml, to_yaml
 
 FORMAT = "astrolink-batch"
 FORMAT_VERSION = 4
-PLAN, SCRIPT = "plan.json", "job.sbatch"
+PLAN, SCRIPT, CUT_SCRIPT = "plan.json", "job.sbatch", "cut.sbatch"
 SUBFOLDERS = RESULTS, ATTEMPTS, LOGS = "results", "attempts", "logs"
 TILES, MEASURED = "tiles", "measured"
 

@@ -10,9 +10,26 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
-from astrolink_cli.batch.folder import PLAN, SCRIPT, SUBFOLDERS, TILES, Batch, Entry
-from astrolink_cli.batch.slurm import MOST_TASKS, Resources, directives_for, script
-from astrolink_cli.batch.tiles.cutting import cut_tiles
+from astrolink_cli.batch.folder import (
+    CUT_SCRIPT,
+    LOGS,
+    PLAN,
+    SCRIPT,
+    SUBFOLDERS,
+    TILES,
+    Batch,
+    Entry,
+)
+from astrolink_cli.batch.slurm import (
+    MOST_TASKS,
+    Resources,
+    cut_script,
+    cut_submission,
+    directives_for,
+    script,
+)
+from astrolink_cli.batch.tiles.cutting import Cutting, Tile, cut_tiles
+from astrolink_cli.batch.tiles.sharing import STEPS, SharedCutting
 from astrolink_cli.batch.tiles.survey import Survey
 from astrolink_cli.clustering.memory import Workload
 from astrolink_cli.errors import AstroLinkError, InputError, OutputError, SettingsError
@@ -22,7 +39,6 @@ from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.formats import hats
 from astrolink_cli.formats.catalogue import Reading, open_table
 from astrolink_cli.formats.folders import parts_of
-from astrolink_cli.formats.table import Table
 from astrolink_cli.measurement.measuring import Measurer
 from astrolink_cli.preparing import prepare
 from astrolink_cli.runtime.journal import log, progress
@@ -32,6 +48,7 @@ from astrolink_cli.settings.combinations import check_combinations
 
 _DEFAULT_TASKS = 100
 _MOST_GROWTH = 4
+_CUTTING_BYTES = 1 << 30  # two blocks, the buffers and the sample
 _START_UP_ROWS = 20_000  # what opening and writing a file costs, in rows
 _LONGEST_NAME = 200  # bytes; with its endings, a name must fit in 255
 
@@ -58,7 +75,11 @@ def plan(
     tile_rows: int | None = None,
     margin: float | None = None,
     measurer: Measurer | None = None,
-) -> Batch:
+    cut_tasks: int | None = None,
+) -> Batch | list[str]:
+    """With `cut_tasks`, it first returns the commands that cut the tiles, until those have run."""
+    if cut_tasks and not tile_rows:
+        raise SettingsError("--cut-tasks is for tiles. Ask for them with --tile-rows.")
     if margin and not tile_rows:
         raise SettingsError("--margin is that of tiles. Ask for them with --tile-rows.")
     if not overwrite and any((folder / name).exists() for name in (PLAN, SCRIPT)):
@@ -74,7 +95,12 @@ def plan(
     if tile_rows:
         table = open_table(paths, settings.pick(Reading))
         settings = prepare(table, settings, "tiles")[0]
-        survey, files = _tiles(table, settings, folder / TILES, tile_rows, margin)
+        cutting = Cutting(table, settings, tile_rows, margin)
+        shared = SharedCutting(cutting, cut_tasks, folder / TILES) if cut_tasks else None
+        if shared and (commands := _ordered(shared, folder, resources)):
+            return commands
+        survey, tiles = shared.gathered() if shared else cut_tiles(cutting, folder / TILES)
+        files = _tiles(survey, tiles, settings)
     else:
         paths = [own for path in paths for own in _files_of(path)]
         settings = _prepared_on_first(paths, settings)
@@ -99,6 +125,17 @@ def plan(
     return batch
 
 
+def _ordered(shared: SharedCutting, folder: Path, resources: Resources) -> list[str]:
+    """The commands that have yet to run."""
+    shared.order()
+    with writing(folder):
+        (folder / LOGS).mkdir(exist_ok=True)
+    directives = directives_for(resources, _CUTTING_BYTES)
+    write_text(folder / CUT_SCRIPT, cut_script(folder, shared.tasks, directives))
+    pending = {step: shared.pending(step) for step in STEPS}
+    return [cut_submission(folder, step, tasks) for step, tasks in pending.items() if tasks]
+
+
 def write_plan(batch: Batch, directives: dict[str, str]) -> None:
     with writing(batch.folder):
         for name in SUBFOLDERS:
@@ -120,10 +157,7 @@ def _prepared_on_first(paths: list[Path], settings: Settings) -> Settings:
     return settings
 
 
-def _tiles(
-    table: Table, settings: Settings, folder: Path, tile_rows: int, margin: float | None
-) -> tuple[Survey, list[_File]]:
-    survey, tiles = cut_tiles(table, settings, folder, tile_rows, margin)
+def _tiles(survey: Survey, tiles: list[Tile], settings: Settings) -> list[_File]:
     if (growth := sum(tile.rows for tile in tiles) / survey.rows) > _MOST_GROWTH:
         log.warning(
             "with their margins, the tiles hold each row %.1f times. Raise --tile-rows, or "
@@ -131,7 +165,7 @@ def _tiles(
             growth,
         )
     peak_bytes = partial(settings.pick(Workload).peak_bytes, features=len(survey.features))
-    return survey, [
+    return [
         _File(
             tile.path,
             frozenset(),

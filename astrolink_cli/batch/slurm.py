@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from astrolink_cli.batch.folder import LOGS, PLAN, SCRIPT, Batch
+from astrolink_cli.batch.folder import CUT_SCRIPT, LOGS, PLAN, SCRIPT, Batch
 from astrolink_cli.errors import SettingsError
 from astrolink_cli.runtime.journal import log
 
@@ -27,7 +27,8 @@ _FORMS = {
     "mem": (r"(?i)\d+[KMGT]?B?", "a size such as 8G"),
     "mem_per_cpu": (r"(?i)\d+[KMGT]?B?|auto", "a size such as 2G, or auto"),
 }
-_RUN = shlex.join([sys.executable, "-P", "-m", "astrolink_cli", "batch", "run"])
+_BATCH = shlex.join([sys.executable, "-P", "-m", "astrolink_cli", "batch"])
+_RUN = f"{_BATCH} run"
 _LOG_NAME = '"${SLURM_ARRAY_JOB_ID}_${SLURM_ARRAY_TASK_ID}.log"'
 _FINDING = f"""\
 # If this folder is moved or copied, the script runs the one that it lies in.
@@ -88,16 +89,30 @@ def directives_in(folder: Path) -> dict[str, str]:
 
 def script(batch: Batch, resources: dict[str, str]) -> str:
     """No path of a catalogue appears in it, and the folder's path is always quoted."""
-    folder = batch.folder.absolute()
-    directives = resources | {"array": f"0-{batch.tasks - 1}", "output": "/dev/null"}
-    command = f'{_RUN} "$work"'
+    return _script(batch.folder.absolute(), batch.tasks, resources, f'{_RUN} "$work"', _FINDING)
+
+
+def cut_script(folder: Path, tasks: int, resources: dict[str, str]) -> str:
+    """Its argument is the step."""
+    return _script(folder.absolute(), tasks, resources, f'{_BATCH} cut "$work" "$1"')
+
+
+def _script(
+    folder: Path, tasks: int, resources: dict[str, str], command: str, before: str = ""
+) -> str:
+    directives = resources | {"array": f"0-{tasks - 1}", "output": "/dev/null"}
     # Sbatch has its own quoting, which cannot hold every path. The shell's can.
     if _is_plain(folder):
         directives["output"] = f'"{folder / LOGS}/%A_%a.log"'
     else:
         command += f' >> "$work"/{LOGS}/{_LOG_NAME} 2>&1'
     lines = (f"#SBATCH --{key}={value}\n" for key, value in directives.items())
-    return f"#!/bin/sh\n{''.join(lines)}\n{_naming(folder)}{_FINDING}exec {command}\n"
+    return f"#!/bin/sh\n{''.join(lines)}\n{_naming(folder)}{before}exec {command}\n"
+
+
+def cut_submission(folder: Path, step: str, tasks: list[int]) -> str:
+    path = str(folder.absolute() / CUT_SCRIPT)
+    return shlex.join(["sbatch", "--wait", f"--array={_ranges(tasks)}", path, step])
 
 
 def submission(batch: Batch, tasks: Iterable[int] | None = None) -> str:

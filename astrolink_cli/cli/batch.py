@@ -39,6 +39,11 @@ def batch() -> None:
     type=click.FloatRange(0, 1e300, min_open=True),
     help="In degrees (default: 1), or the first feature's unit (default: a tenth of a box).",
 )
+@click.option(
+    "--cut-tasks",
+    type=click.IntRange(1, 1000),
+    help="Cut the tiles in a job array of this many tasks, and not in this process.",
+)
 @click.option("--partition", metavar="NAME", help="Passed on to SLURM.")
 @click.option("--account", metavar="NAME", help="Passed on to SLURM.")
 @click.option("--time", metavar="TIME", help="The limit for one task, as 2:00:00.")
@@ -50,6 +55,7 @@ def batch() -> None:
 @click.option("--measure", is_flag=True, help="Each task also measures its clusters.")
 @options.measuring
 @options.settings()
+@options.threads
 @options.overwrite
 @options.logged
 def plan(
@@ -59,6 +65,8 @@ def plan(
     tasks: int | None,
     tile_rows: int | None,
     margin: float | None,
+    cut_tasks: int | None,
+    threads: int | None,
     measure: bool,
     measuring: dict[str, Any],
     flags: dict[str, Any],
@@ -68,6 +76,7 @@ def plan(
     """Write a plan and a job script. FILES may include @list.txt, with one path a line."""
     from astrolink_cli.batch import planning, slurm
     from astrolink_cli.measurement.measuring import Measurer
+    from astrolink_cli.runtime.threads import using_threads
     from astrolink_cli.settings.config import resolve
 
     settings, asked = (
@@ -75,14 +84,37 @@ def plan(
         slurm.Resources(**resources),
     )
     measurer = Measurer(**measuring) if measure or measuring else None
-    made = planning.plan(
-        files, settings, work, tasks, asked, overwrite, tile_rows, margin, measurer
-    )
+    tiling = tile_rows, margin, measurer, cut_tasks
+    with using_threads(threads):
+        made = planning.plan(files, settings, work, tasks, asked, overwrite, *tiling)
+    if isinstance(made, list):
+        click.echo("\n".join(["To cut the tiles, run these in turn, and then plan again:", *made]))
+        return
     margins = f" with a margin of {made.survey.margin_text}" if made.survey else ""
     options.say(
         f"{len(made.entries):,} {made.noun}{margins} in {made.tasks:,} tasks. To start them:"
     )
     options.say(slurm.submission(made))
+
+
+@batch.command(epilog=options.example("astrolink batch cut work sample --task 0"))
+@_work
+@click.argument("step", type=click.Choice(["sample", "deal"]))
+@click.option(
+    "--task", type=int, envvar="SLURM_ARRAY_TASK_ID", help="Default: SLURM_ARRAY_TASK_ID, else all."
+)
+@options.threads
+@options.logged
+def cut(work: Path, step: str, task: int | None, threads: int | None) -> None:
+    """Do a step of the cutting that `plan --cut-tasks` has ordered."""
+    from astrolink_cli.batch.folder import TILES
+    from astrolink_cli.batch.tiles.sharing import SharedCutting
+    from astrolink_cli.runtime.threads import using_threads
+
+    with using_threads(threads):
+        shared = SharedCutting.open(work / TILES)
+        for own in range(shared.tasks) if task is None else [task]:
+            shared.run(step, own)
 
 
 @batch.command(epilog=options.example("astrolink batch run work --jobs 8"))
@@ -149,8 +181,10 @@ def status(work: Path, as_json: bool) -> None:
     from astrolink_cli.batch import reporting
     from astrolink_cli.batch.folder import Batch
     from astrolink_cli.batch.progress import Progress
+    from astrolink_cli.runtime.threads import using_threads
 
-    found = Progress.of(Batch.open(work))
+    with using_threads(None):
+        found = Progress.of(Batch.open(work))
     click.echo(
         json.dumps(reporting.status(found), indent=1) if as_json else reporting.status_text(found)
     )

@@ -93,7 +93,14 @@ class JoinedTable(Table):
     def blocks(
         self, names: list[str], labels: Collection[str], rows: int
     ) -> Iterator[dict[str, Array]]:
-        for index in range(len(self._parts)):
+        return self.share_of_blocks(names, labels, rows, 0, 1)
+
+    def share_of_blocks(
+        self, names: list[str], labels: Collection[str], rows: int, share: int, shares: int
+    ) -> Iterator[dict[str, Array]]:
+        """A share is of whole files."""
+        first, end = (len(self._parts) * own // shares for own in (share, share + 1))
+        for index in range(first, end):
             table = self._table(index)
             own = self._own_names(table, self._stored(names))
             for block in table.blocks(list(own), self._own_names(table, labels), rows):

@@ -115,6 +115,17 @@ class Table(ABC):
         for start in range(0, self.rows, rows):
             yield self.read(names, slice(start, start + rows), labels)
 
+    def share_of_blocks(
+        self, names: list[str], labels: Collection[str], rows: int, share: int, shares: int
+    ) -> Iterator[dict[str, Array]]:
+        """Those of one of several stretches of its rows. A stream cannot be divided."""
+        if shares == 1 or not self.seekable:
+            yield from () if share else self.blocks(names, labels, rows)
+            return
+        first, end = (self.rows * own // shares for own in (share, share + 1))
+        for start in range(first, end, rows):
+            yield self.read(names, slice(start, min(start + rows, end)), labels)
+
     def read_ids(self, name: str) -> Array:
         self.ids.add(name)
         return self.read([name], labels=[name])[name]

@@ -1,5 +1,6 @@
 """Spread work over threads. Kernels and numpy release the GIL, so plain threads are enough."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -73,6 +74,20 @@ def each_chunk(
 ) -> list[Outcome]:
     """Call `work(start, stop)` on consecutive ranges, which never depend on the thread count."""
     return each(lambda start: work(start, min(start + size, length)), range(0, length, size))
+
+
+def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """Make the next item on another thread, while this one is being used."""
+    if thread_count() == 1:
+        yield from items
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as maker:
+        coming = maker.submit(lambda: list(itertools.islice(items, 1)))
+        while made := coming.result():
+            coming = maker.submit(lambda: list(itertools.islice(items, 1)))
+            yield made.pop()
 
 
 def take(values: Array, indices: Ints) -> Array:

@@ -108,3 +108,12 @@ def test_a_copys_script_runs_the_copy_and_a_moved_folder_is_resubmitted(daemons,
     shell(status("moved")["resubmit"])
     wait_until(lambda: not shell("squeue --noheader"))
     assert (status("moved")["done"], len(list(Path("moved/logs").iterdir()))) == (1, 2)
+
+
+@pytest.mark.slow
+def test_tiles_are_cut_by_the_commands_that_plan_prints(daemons, catalogue):
+    command = ["batch", "plan", catalogue, "-f", "x,y,z", "--tile-rows", 300, "--dir", "work"]
+    command += ["--cut-tasks", 2, "--mem", "600M"]
+    for line in astrolink(*command).stdout.splitlines()[1:]:
+        shell(line)
+    assert "2 tiles" in astrolink(*command).stdout

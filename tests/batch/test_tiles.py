@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from astrolink_cli.batch.folder import Batch
-from astrolink_cli.batch.tiles import cutting
+from astrolink_cli.batch.tiles import cutting, sampling
 from astrolink_cli.batch.tiles.cells import Cells
 from astrolink_cli.errors import InputError
 from astrolink_cli.evaluation.scores import best_matches
@@ -143,7 +143,7 @@ def test_a_failed_tile_is_named_and_drawn(box):
 
 
 def test_planning_goes_on_after_a_kill(box, monkeypatch):
-    monkeypatch.setattr(cutting, "_BLOCK_ROWS", 1000)
+    monkeypatch.setattr(sampling, "_BLOCK_ROWS", 1000)
     monkeypatch.setattr(cutting, "_BUFFER_BYTES", 200_000)
     astrolink("batch", "plan", *BOX, "--dir", "whole")
     append, calls = cutting.store.append, itertools.count()
@@ -174,11 +174,46 @@ def test_what_cannot_be_tiled(catalogue):
 
 
 def test_edges_and_scale_do_not_depend_on_the_row_order(random, monkeypatch):
-    monkeypatch.setattr(cutting, "_SAMPLE_ROWS", 200)
-    monkeypatch.setattr(cutting, "_BLOCK_ROWS", 700)
+    monkeypatch.setattr(sampling, "_SAMPLE_ROWS", 200)
+    monkeypatch.setattr(sampling, "_BLOCK_ROWS", 700)
     points, surveys = random.normal(size=(3000, 3)), []
     for rows in (points, points[::-1]):
         path = save("box.fits", dict(zip("xyz", rows.T, strict=True)))
         plan(path, "-f", "x,y,z", "--tile-rows", 500, "--overwrite")
         surveys.append(replace(Batch.open(Path("work")).survey, files={}))
     assert surveys[0] == surveys[1]
+
+
+@pytest.mark.parametrize(
+    "names", [["all.fits"], ["a.csv", "b.csv", "c.csv"]], ids=["rows", "files"]
+)
+def test_a_job_array_cuts_the_same_tiles_as_one_process(names, random, monkeypatch):
+    monkeypatch.setattr(sampling, "_SAMPLE_ROWS", 200)
+    points = random.normal(size=(3000, 3))
+    points[::50, 0] = np.nan
+    for name, rows in zip(names, np.array_split(points, len(names)), strict=True):
+        save(name, dict(zip("xyz", rows.T, strict=True)))
+    flags = [*names, "-f", "x,y,z", "--tile-rows", 500]
+    astrolink("batch", "plan", *flags, "--dir", "alone")
+    assert "--array=0-3 " in plan(*flags, "--cut-tasks", 4).stdout
+    assert "not sampled yet" in failure("batch", "cut", "work", "deal")
+    astrolink("batch", "cut", "work", "sample")
+    astrolink("batch", "cut", "work", "deal", "--task", 2)
+    (_, rest) = plan(*flags, "--cut-tasks", 4).stdout.splitlines()
+    assert ("--array=0-1,3 " in rest, rest.endswith(" deal")) == (True, True)
+    astrolink("batch", "cut", "work", "deal")
+    assert "60 of 3,000 rows have a missing" in plan(*flags, "--cut-tasks", 4).stderr
+    alone, shared = (Batch.open(Path(folder)) for folder in ("alone", "work"))
+    assert (alone.survey.regions, alone.survey.files) == (
+        shared.survey.regions,
+        shared.survey.files,
+    )
+    for pair in zip(alone.entries, shared.entries, strict=True):
+        first, second = (
+            cutting.store.unpack(
+                Path(own.catalogue), alone.survey.features, own.tile[1], own.digest
+            )
+            for own in pair
+        )
+        assert np.array_equal(first.values, second.values)
+        assert np.array_equal(first.carried["survey_row"], second.carried["survey_row"])

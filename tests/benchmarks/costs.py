@@ -60,6 +60,22 @@ def wide_sky():
     table("A million mock stars", header, [[ours, saddle, theirs, theirs / ours]])
 
 
+def planning():
+    with tempfile.TemporaryDirectory() as scratch:
+        sky, work = Path(scratch, "sky"), Path(scratch, "work")
+        sky.mkdir()
+        write_sky(sky, 5_000_000)
+
+        def plan(threads):
+            shutil.rmtree(work, ignore_errors=True)
+            astrolink(
+                "batch", "plan", sky, "--dir", work, "--tile-rows", 10**6, "--threads", threads
+            )
+
+        one, two = best_seconds(lambda: plan(1), lambda: plan(2), repeats=2)
+    table("Tiles of 5M stars", ["one thread, s", "two, s", "gain"], [[one, two, one / two]])
+
+
 def metrics():
     def lines(rows, space):
         path, costs = catalogue_of(halo_points(rows, space)[0], "halo"), []
@@ -78,12 +94,10 @@ def other_steps():
         sky, result = Path(scratch, "sky"), Path(scratch, "result.h5")
         sky.mkdir()
         write_sky(sky, 1_000_000)
-        plan = ["batch", "plan", sky, *_FLAGS, "--dir", Path(scratch, "work"), "--tile-rows", 10**6]
         labels = ["-o", Path(scratch, "labels.parquet"), "--overwrite"]
         times = best_seconds(
             lambda: astrolink("run", sky, *_FLAGS, "-o", result),
             lambda: astrolink("label", result, sky, *labels),
-            lambda: astrolink(*plan),
             repeats=2,
         )
     stars = mock_field(1_000_000)
@@ -93,7 +107,7 @@ def other_steps():
         times += best_seconds(
             lambda: read_selection(make_recipe(MemoryTable("", "", stars, {}), request), request)
         )
-    header = ["run, s", "label, s", "batch plan, s", "helio.xyz and helio.uvw, s"]
+    header = ["run, s", "label, s", "helio.xyz and helio.uvw, s"]
     table("A million mock stars", header, [times])
 
 

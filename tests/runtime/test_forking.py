@@ -2,6 +2,7 @@ import os
 import signal
 import sys
 
+import h5py
 import pytest
 
 from astrolink_cli.evaluation.mock_sky import mock_sky
@@ -49,5 +50,7 @@ def test_a_wide_field_gives_one_answer_on_any_number_of_threads():
     paths = [save(f"part{number}.fits", part) for number, part in enumerate(mock_sky(120_000))]
     for threads in (1, 3):
         done = in_process_of_its_own("run", *paths, "--threads", threads, "-o", f"{threads}.h5")
-        assert done.stdout.startswith("24 clusters"), done.stdout + done.stderr
+        assert done.returncode == 0, done.stderr
+    with h5py.File("1.h5") as result:
+        assert result["clusters/is_leaf"][:].sum() == 24
     assert arrays_in("1.h5") == arrays_in("3.h5")

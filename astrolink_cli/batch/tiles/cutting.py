@@ -3,39 +3,30 @@
 import filecmp
 import json
 import shutil
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from astrolink_cli.arrays import Array, Floats
+from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.batch.tiles import store
-from astrolink_cli.batch.tiles.boxes import default_margin
-from astrolink_cli.batch.tiles.survey import DEFAULT_SKY_MARGIN, Survey, tiling_kind
-from astrolink_cli.clustering.hosts.finding import row_hashes
-from astrolink_cli.clustering.metric.scaling import fit_scaling
-from astrolink_cli.clustering.metric.warnings import fit_warnings
+from astrolink_cli.batch.tiles.sampling import Share, sample_of, selections, survey_of
+from astrolink_cli.batch.tiles.survey import Survey
 from astrolink_cli.errors import SettingsError
-from astrolink_cli.feature_space import sky_pair
 from astrolink_cli.features.identity import about_repeats, repeated
-from astrolink_cli.features.limits import MOST_ROWS, check_rows
-from astrolink_cli.features.loading import motion_errors, review_reading, select_with_noise
-from astrolink_cli.features.request import Request, make_recipe
+from astrolink_cli.features.request import Request
 from astrolink_cli.features.selection import Selection
 from astrolink_cli.formats.table import Table
-from astrolink_cli.runtime.journal import Journal, log, progress
+from astrolink_cli.runtime.journal import Journal, log
 from astrolink_cli.runtime.output import write_text, writing
-from astrolink_cli.runtime.stamps import digest_of, sealed, stamps_of
+from astrolink_cli.runtime.stamps import Stamps, digest_of, sealed, stamps_of
 from astrolink_cli.runtime.threads import each
 from astrolink_cli.settings import Settings
 from astrolink_cli.settings.config import to_yaml
 
-_BLOCK_ROWS = 1 << 19
-_SAMPLE_ROWS = 1 << 20
+UNFINISHED = ".unfinished"
 _BUFFER_BYTES = 1 << 28
 _PROGRESS = "progress.json"
 
@@ -48,50 +39,88 @@ class Tile(NamedTuple):
     digest: str | None = None
 
 
-def cut_tiles(
-    table: Table, settings: Settings, folder: Path, tile_rows: int, margin: float | None
-) -> tuple[Survey, list[Tile]]:
+class Cutting(NamedTuple):
+    """What is to be cut, and how."""
+
+    table: Table
+    settings: Settings
+    tile_rows: int
+    margin: float | None
+
+    @property
+    def stamps(self) -> Stamps:
+        return stamps_of(path.absolute() for path in self.table.files)
+
+    @property
+    def identity(self) -> list[Any]:
+        """Work that was saved under another is of no use."""
+        return [to_yaml(self.settings), self.tile_rows, self.margin, self.stamps]
+
+
+def cut_tiles(cutting: Cutting, folder: Path) -> tuple[Survey, list[Tile]]:
     """If it was killed, the same call goes on from the last rows that were saved."""
-    scratch, request = folder / ".unfinished", settings.pick(Request)
-    stamps = stamps_of(path.absolute() for path in table.files)
-    task = [to_yaml(settings), tile_rows, margin, stamps]
-    if (done := _earlier_progress(scratch, task)) is None:
-        survey = replace(
-            _survey(table, settings, tile_rows, margin),
-            sources=[str(path.absolute()) for path in table.given],
-            files=sealed(stamps),
-        )
-        with writing(scratch):
-            shutil.rmtree(scratch, ignore_errors=True)
-            scratch.mkdir(parents=True)
-        done = {
-            "task": task,
-            "survey": asdict(survey),
-            "read": 0,
-            "tiles": [[0, 0, 0] for _ in survey.regions],
-        }
-    survey = Survey.from_json(done["survey"])
-    tiling, buffers, held = survey.tiling(), defaultdict[int, list[Array]](list), 0
+    scratch, identity = folder / UNFINISHED, cutting.identity
+    if (done := earlier_progress(scratch, identity)) is None:
+        table, settings, tile_rows, margin = cutting
+        files = sealed(identity[-1])
+        survey = survey_of(table, settings, sample_of(table, settings, Share()), tile_rows, margin)
+        done = fresh_progress(scratch, identity, replace(survey, files=files))
+    deal(cutting, Share(), scratch, done)
+    return finished(cutting, Survey.from_json(done["survey"]), done["tiles"], scratch, folder)
+
+
+def fresh_progress(scratch: Path, identity: list[Any], survey: Survey) -> dict[str, Any]:
+    """For each tile: its bytes, its rows, and those of them that are not in its margin."""
+    with writing(scratch):
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir(parents=True)
+    tiles = [[0, 0, 0] for _ in survey.regions]
+    return {"task": identity, "survey": asdict(survey), "read": 0, "tiles": tiles}
+
+
+def deal(cutting: Cutting, share: Share, scratch: Path, done: dict[str, Any]) -> None:
+    """Add a share's rows to a file for each tile, and keep `done` up to date, on disk too."""
+    tiling = Survey.from_json(done["survey"]).tiling()
+    buffers, held = defaultdict[int, list[Array]](list), 0
 
     def save() -> None:
-        for tile in list(buffers):
+        def append(tile: int) -> None:
             done["tiles"][tile][0] = store.append(scratch / str(tile), buffers.pop(tile))
+
+        each(append, list(buffers))
+        warnings = done["survey"]["warnings"]
+        warnings += [own for own in cutting.table.warnings if own not in warnings]
         write_text(scratch / _PROGRESS, json.dumps(done))
 
-    for first, block in _selections(table, request, "writing tiles", done["read"]):
-        for tile, rows, beyond in tiling.deal(block.values) if block.values.size else ():
-            buffers[tile].append(store.pack(block, first, rows, beyond))
+    request = cutting.settings.pick(Request)
+    for first, block in selections(cutting.table, request, "writing tiles", share, done["read"]):
+        dealt = list(tiling.deal(block.values)) if block.values.size else []
+        packed = each(partial(_packed, block, first), dealt)
+        for (tile, rows, beyond), piece in zip(dealt, packed, strict=True):
+            buffers[tile].append(piece)
             done["tiles"][tile][1] += len(rows)
             done["tiles"][tile][2] += int((beyond == 0).sum())
-            held += buffers[tile][-1].nbytes
+            held += piece.nbytes
         done["read"] = first + block.total_rows
         if held > _BUFFER_BYTES:
             save()
             held = 0
+    done["is_whole"] = True
     save()
+
+
+def _packed(block: Selection, first: int, dealt: tuple[int, Ints, Floats]) -> Array:
+    return store.pack(block, first, *dealt[1:])
+
+
+def finished(
+    cutting: Cutting, survey: Survey, counts: list[list[int]], scratch: Path, folder: Path
+) -> tuple[Survey, list[Tile]]:
+    """Move the tiles from `scratch` into their folder."""
+    settings, tiling = cutting.settings, survey.tiling()
     tiles = [
         Tile(folder.absolute() / f"{tiling.name(tile)}.tile", tile, rows, core)
-        for tile, (_, rows, core) in enumerate(done["tiles"])
+        for tile, (_, rows, core) in enumerate(counts)
         if core
     ]
     if sparse := sum(tile.core_rows for tile in tiles if tile.rows < settings.k_den):
@@ -101,89 +130,40 @@ def cut_tiles(
         raise SettingsError("every tile has fewer than k_den rows. Raise --tile-rows.")
     _move_in(scratch, tiles)
     journal = Journal(list(survey.warnings))
-    journal.warn(*table.warnings)
     if settings.id and not settings.drop_repeats:
-        journal.warn(*_about_ids(survey, tiles))
-    survey = replace(survey, warnings=journal.warnings)
+        journal.warn(*_about_ids(tiles))
     digests = each(digest_of, [tile.path for tile in tiles])
-    return survey, [tile._replace(digest=own) for tile, own in zip(tiles, digests, strict=True)]
+    tiles = [tile._replace(digest=own) for tile, own in zip(tiles, digests, strict=True)]
+    return replace(survey, warnings=journal.warnings), tiles
 
 
-def _about_ids(survey: Survey, tiles: list[Tile]) -> list[str]:
+def _about_ids(tiles: list[Tile]) -> list[str]:
     """Two copies of a row lie in one place, and so in one tile."""
 
     def repeats_in(tile: Tile) -> Array:
-        carried = store.unpack(tile.path, survey.features, tile.rows).carried
-        return repeated(carried["id"][carried["beyond"] == 0])
+        return repeated(store.own_ids(tile.path))
 
     found = [own for own in each(repeats_in, tiles) if len(own)]
     return [about_repeats(sum(map(len, found)), found[0])] if found else []
 
 
-def _selections(
-    table: Table, request: Request, stage: str, skipped: int = 0
-) -> Iterator[tuple[int, Selection]]:
-    recipe = make_recipe(table, request)
-    first = 0
-    advance = progress(stage, max(table.estimated_rows, 1))
-    plan = motion_errors(recipe, request)
-    extra = plan.expressions if plan else []
-    for block in table.blocks(*recipe.wanted(extra), _BLOCK_ROWS):
-        rows = len(next(iter(block.values())))
-        if first >= skipped:
-            yield first, select_with_noise(recipe, plan, *recipe.prepared(block, extra), first)
-        first += rows
-        advance(rows)
-
-
-def _survey(table: Table, settings: Settings, tile_rows: int, margin: float | None) -> Survey:
-    """The sample is the rows whose lot is under a share, which halves as the sample grows.
-
-    A row's lot is a hash of its values, so the sample is the same in any row order.
-    """
-    request = settings.pick(Request)._replace(reads_errors=False, id=None, drop_repeats=False)
-    parts, share, kept, total, gaps = list[Floats](), 1.0, 0, 0, Counter[str]()
-    for first, block in _selections(table, request, "sampling"):
-        count, total = block.values.shape[1], first + block.total_rows
-        own = row_hashes(block.values) / 2.0**64
-        parts.append(np.vstack([block.values[:, own < share], own[own < share]]))
-        kept += count
-        gaps.update(block.gaps)
-        while share * kept > 2 * _SAMPLE_ROWS:
-            share /= 2
-            parts = [part[:, part[-1] < share] for part in parts]
-    if not kept:
-        check_rows(table.origin, kept, total, settings.k_den)
-    sample, features, journal = np.hstack(parts), block.features, Journal()
-    sample = sample[:-1, np.argsort(sample[-1])]  # so that no sum depends on the row order
-    review_reading(
-        table, features, sample, gaps, min(kept, MOST_ROWS), total, settings.k_den, journal
-    )
-    most, scaling = max(tile_rows * sample.shape[1] / kept, 1), None
-    if sky_pair(features):
-        margin = margin or DEFAULT_SKY_MARGIN
-    else:
-        margin = margin or default_margin(features, sample, most)
-        fitted = fit_scaling(features, sample, settings.scale, settings.tames_outliers)
-        journal.warn(*fit_warnings(fitted))
-        scaling = fitted.as_lists()
-    regions = tiling_kind(features).split(features, margin, sample, most).regions
-    facts = table.origin, features, margin, regions, scaling, kept, journal.figures
-    return Survey(*facts, warnings=journal.warnings)
-
-
-def _earlier_progress(scratch: Path, task: list[Any]) -> dict[str, Any] | None:
-    """Rows that were written after the last save are cut off again."""
+def earlier_progress(scratch: Path, task: list[Any], tidies: bool = True) -> dict[str, Any] | None:
+    """If it `tidies`, rows that were written after the last save are cut off again."""
     with suppress(OSError, ValueError, LookupError):
         done = json.loads((scratch / _PROGRESS).read_text("utf-8"))
         if done["task"] != task:
             return None
+        if not tidies:
+            return dict(done)
         for tile, (size, _, _) in enumerate(done["tiles"]):
+            if not size and not (scratch / str(tile)).exists():
+                continue
             with (scratch / str(tile)).open("ab") as file:
                 if file.tell() < size:
                     return None
                 file.truncate(size)
-        log.info("going on from row %s", f"{done['read']:,}")
+        if not done.get("is_whole"):
+            log.info("going on from row %s", f"{done['read']:,}")
         return dict(done)
     return None
 

@@ -1,6 +1,7 @@
 """A tile's rows on disk: .npy record arrays, one after another, so that more can be added."""
 
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,19 @@ def append(path: Path, pieces: list[Array]) -> int:
         return file.tell()
 
 
+def _pieces(path: Path) -> Iterator[Array]:
+    with path.open("rb") as file:
+        while file.peek(1):
+            yield np.load(file, allow_pickle=False)
+
+
+def own_ids(path: Path) -> Array:
+    """Those of the rows that are not in its margin."""
+    return join_rows(
+        [with_nulls(own["id"], own["id_missing"])[own["beyond"] == 0] for own in _pieces(path)]
+    )
+
+
 def unpack(
     path: Path, features: tuple[Feature, ...], rows: int, digest: str | None = None
 ) -> Selection:
@@ -45,11 +59,8 @@ def unpack(
     damaged = InputError(f"the tile {path} is damaged: it is not as it was written. {again}")
     if digest and path.is_file() and digest_of(path) != digest:
         raise damaged
-    pieces = []
     try:
-        with path.open("rb") as file:
-            while file.peek(1):
-                pieces.append(np.load(file, allow_pickle=False))
+        pieces: list[Any] = list(_pieces(path))
     except (OSError, ValueError, EOFError) as error:
         raise InputError(f"cannot read the tile {path} ({error}). {again}") from None
     if sum(map(len, pieces)) != rows:
