@@ -107,7 +107,10 @@ def arrange(leaves: Floats, count: int) -> Tree:
 
 def coordinates(tree: Tree, positions: Ints) -> Floats:
     """`[point, feature]` for the points at these positions in the tree."""
-    return tree.leaves[positions >> LEAF_BITS, :, positions & (LEAF - 1)]
+    features = tree.leaves.shape[1]
+    firsts = (positions >> LEAF_BITS).astype(np.intp) * (features * LEAF) + (positions & (LEAF - 1))
+    # Unlike indexing, `take` lets other threads run.
+    return tree.leaves.take(firsts[..., None] + LEAF * np.arange(features))
 
 
 @helper

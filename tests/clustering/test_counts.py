@@ -5,8 +5,11 @@ from scipy import stats
 
 from astrolink_cli import AstroLinkError, find_clusters, load
 from astrolink_cli.clustering.density.crowding import crowding_limits
+from astrolink_cli.clustering.judges.counts.counting import count_balls
+from astrolink_cli.clustering.judges.counts.points import Windows
 from astrolink_cli.clustering.significance.binomial import excess_ratio
 from astrolink_cli.evaluation.scores import best_matches
+from tests.clustering import plain_counting
 from tests.conftest import ROOT, arrays_in, astrolink, save
 from tests.fields import blobs, found_and_precision, rich_field, rolled_sheet
 
@@ -152,3 +155,24 @@ def test_real_groups(real_data, name, settings, every, least, precision):
     found = found_and_precision(result.labels, result.clusters["parent"], table[every].data)
     assert found[0] >= least
     assert found[1] > precision
+
+
+@pytest.mark.parametrize("features", [1, 2, 3, 6])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_the_kernel_counts_as_its_plain_twin_does(random, features, is_weighted):
+    seeds, reach = 200, 144
+    offsets = random.normal(size=(seeds, reach, features)) * random.lognormal(
+        size=(seeds, reach, 1)
+    )
+    offsets[::3, :, 1:] *= 0.05  # streams
+    offsets[::5, :, 1:] = offsets[::5, :, 1:].round()
+    offsets[:, 0] = 0
+    order = np.argsort(np.linalg.norm(offsets, axis=2), axis=1)
+    offsets = np.take_along_axis(offsets, order[..., None], axis=1)
+    weights = random.lognormal(size=(seeds, reach)) if is_weighted else None
+    usable = np.minimum(random.integers(5, 2 * reach, seeds), reach)  # some hosts are small
+    windows = Windows(order, offsets, np.linalg.norm(offsets, axis=2), weights, usable)
+    for largest in (16, 64):
+        expected = plain_counting.count_balls(windows, largest, features)
+        assert expected.sloped.max() > 1
+        np.testing.assert_allclose(count_balls(windows, largest, features), expected, 1e-6, 1e-9)

@@ -52,5 +52,6 @@ def test_a_wide_field_gives_one_answer_on_any_number_of_threads():
         done = in_process_of_its_own("run", *paths, "--threads", threads, "-o", f"{threads}.h5")
         assert done.returncode == 0, done.stderr
     with h5py.File("1.h5") as result:
-        assert result["clusters/is_leaf"][:].sum() == 24
+        clusters = result["clusters"][:]
+    assert len(clusters) - len(set(clusters["parent"]) - {-1}) == 24  # the leaves
     assert arrays_in("1.h5") == arrays_in("3.h5")

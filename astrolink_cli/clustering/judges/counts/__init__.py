@@ -9,6 +9,7 @@ import numpy as np
 from astrolink_cli.arrays import Array, Floats, Ints, as_records
 from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table, odds_table
 from astrolink_cli.clustering.judge import Case, Judge, Sample
+from astrolink_cli.clustering.judges.counts.counting import Evidence
 from astrolink_cli.clustering.judges.counts.outline import (
     Balls,
     distinct_balls,
@@ -16,7 +17,7 @@ from astrolink_cli.clustering.judges.counts.outline import (
     outline,
 )
 from astrolink_cli.clustering.judges.counts.points import Points, coordinates_of
-from astrolink_cli.clustering.judges.counts.scan import Evidence, scan
+from astrolink_cli.clustering.judges.counts.scan import scan
 from astrolink_cli.clustering.judges.counts.seeds import choose_seeds
 from astrolink_cli.clustering.judges.counts.significance import (
     LEAST_EVIDENCE,

@@ -1,31 +1,16 @@
-"""Count the rows in balls of several sizes about each seed, each against the shell around it."""
-
-from typing import NamedTuple
+"""Search the window about each seed, and count its balls."""
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.judges.counts.points import Points, Windows
-from astrolink_cli.clustering.significance.binomial import excess_ratio
+from astrolink_cli.arrays import Ints
+from astrolink_cli.clustering.judges.counts.counting import BALLS, SHELL, Evidence, count_balls
+from astrolink_cli.clustering.judges.counts.points import Points
 from astrolink_cli.runtime.threads import each_chunk
 
-BALLS = (4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 40, 52, 64)  # rows
 LARGEST_BALL = BALLS[-1]
-_SHELL = 16  # rows, beyond as many as the ball holds
-# A smooth density changes between a ball and its shell. So a ball counts only for rows that lie
-# closer together than this share of the shell's spacing.
-_SPACING = 0.9
 _FIRST_BALL = 16
 _TRACE = 0.5  # a log-likelihood ratio
 _BLOCK_SEEDS = 512
-_FEWEST_DIRECTIONS = 10  # fewer cannot tell a line from a ball
-
-
-class Evidence(NamedTuple):
-    """For each seed, the log-likelihood ratio of its best ball, against two kinds of null."""
-
-    flat: Floats  # the shell's density holds throughout
-    sloped: Floats  # the density goes on rising inwards, as it does beyond the shell
 
 
 def scan(points: Points, seeds: Ints) -> Evidence:
@@ -41,80 +26,8 @@ def scan(points: Points, seeds: Ints) -> Evidence:
 
 def _scan_within(points: Points, seeds: Ints, ball: int) -> Evidence:
     def of_block(start: int, stop: int) -> Evidence:
-        windows = points.windows(seeds[start:stop], 2 * ball + _SHELL)
+        windows = points.windows(seeds[start:stop], 2 * ball + SHELL)
         return count_balls(windows, ball, points.dimensions)
 
     parts = each_chunk(of_block, len(seeds), _BLOCK_SEEDS) or [Evidence(np.empty(0), np.empty(0))]
     return Evidence(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def count_balls(windows: Windows, largest: int, dimensions: float) -> Evidence:
-    """Where rows spread in D dimensions, a ball of radius r holds (r / R)^D of those within R."""
-    seeds = np.arange(len(windows.usable))
-    distances = np.maximum(windows.distances, 1e-300)
-    reach = distances.shape[1]
-    is_own = np.arange(reach) < windows.usable[:, None]
-    directions = windows.offsets * (is_own / distances)[..., None]
-    # Rounding makes rows equal in a feature, and that is no evidence that they are close in it.
-    first_change = (directions != 0).argmax(axis=1)
-    flat, sloped = np.zeros((2, len(BALLS), len(seeds)))
-    moments, counted = np.zeros((len(seeds), *directions.shape[2:] * 2)), 0
-    for step, ball in enumerate(size for size in BALLS if size <= min(largest, reach - 1)):
-        rows = np.minimum(2 * ball + _SHELL, windows.usable)
-        added = directions[:, counted : 2 * ball + _SHELL]
-        moments += added.transpose(0, 2, 1) @ added
-        counted = 2 * ball + _SHELL
-        rim = directions[:, ball // 2 : ball // 2 + max(ball, _FEWEST_DIRECTIONS)]
-        rim_rows = np.minimum(rim.shape[1], rows - ball // 2)
-        at_rim = _spanned_dimensions(rim.transpose(0, 2, 1) @ rim, rim_rows)
-        around = _spanned_dimensions(moments, rows - 1)
-        spanned = _towards_a_line(np.minimum(at_rim, around), dimensions)
-        spanned = np.minimum(spanned, dimensions - (first_change >= ball).sum(axis=1))
-        is_a_line = spanned < min(dimensions + 1, 4) / 2
-        slope = np.minimum(
-            _growth_beyond(distances, rows, windows.usable), np.where(is_a_line, 1, spanned)
-        )
-        ratio = distances[:, ball - 1] / distances[seeds, rows - 1] / _SPACING
-        trials, share = _share_in_ball(windows.weights, ball, rows)
-        trials = trials * (rows > 2 * ball)
-        flat[step] = excess_ratio(trials, share, ratio**spanned)
-        sloped[step] = excess_ratio(trials, share, ratio**slope)
-    return Evidence(flat.max(axis=0), sloped.max(axis=0))
-
-
-def _spanned_dimensions(moments: Floats, count: Ints) -> Floats:
-    """D = 1 / <cos^2>, over pairs of directions: 1 along a stream, 2 in a sheet.
-
-    `moments` is the sum of u u^T over `count` unit vectors u.
-    """
-    squared_cosines = np.square(moments).sum(axis=(1, 2)) - count
-    return count * (count - 1) / np.maximum(squared_cosines, 1e-9)
-
-
-def _towards_a_line(spanned: Floats, dimensions: float) -> Floats:
-    """D' = 1 + (D - 1) D / d. A few field rows make a stream's D too high, and then beads of it."""
-    spanned = np.minimum(spanned, dimensions)
-    return np.minimum(1 + (spanned - 1) * spanned / dimensions, spanned)
-
-
-def _growth_beyond(distances: Floats, rows: Ints, count: Ints) -> Floats:
-    """d ln N / d ln r, from the shell's edge to three times its rows. It is low around a peak."""
-    seeds = np.arange(len(rows))
-    outer = np.minimum(3 * rows, count)
-    inner = np.minimum(rows, outer * 2 // 3)
-    widening = np.log(distances[seeds, outer - 1] / distances[seeds, inner - 1])
-    return np.log(outer / inner) / np.maximum(widening, 1e-9)
-
-
-def _share_in_ball(weights: Floats | None, ball: int, rows: Ints) -> tuple[Floats, Floats]:
-    """The trials, and the share of them in the ball. The seed and the last row set the radii.
-
-    Uneven weights leave fewer trials: sum(w) / w', for the larger of the typical weights
-    w' = sum(w^2) / sum(w) in the ball and in all.
-    """
-    if weights is None:
-        return rows - 2.0, (ball - 1) / (rows - 2.0)
-    inner = weights[:, 1:ball]
-    whole = weights[:, 1:] * (np.arange(2, weights.shape[1] + 1) < rows[:, None])
-    typical = np.maximum(*(np.square(own).sum(axis=1) / own.sum(axis=1) for own in (inner, whole)))
-    return whole.sum(axis=1) / typical, inner.sum(axis=1) / whole.sum(axis=1)

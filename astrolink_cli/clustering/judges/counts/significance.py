@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats
-from astrolink_cli.clustering.judges.counts.scan import Evidence
+from astrolink_cli.clustering.judges.counts.counting import Evidence
 from astrolink_cli.clustering.significance import calibrated_model
 
 ROWS_A_TEST = 500  # this sets the judge's share of the false alarms: a fifth to a half
