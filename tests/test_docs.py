@@ -29,9 +29,11 @@ def test_the_tutorial_and_the_format_example():
 
 def test_the_readmes_commands():
     Path("sample_data").symlink_to(ROOT / "sample_data")
-    for line in "".join(blocks("../README.md", "sh")).splitlines()[1:]:
-        astrolink(*shlex.split(line)[1:])
+    for line in "".join(blocks("../README.md", "sh")).splitlines():
+        if line.startswith("astrolink"):
+            astrolink(*shlex.split(line, comments=True)[1:])
     assert len(Table.read("members.fits")) > 50
+    assert len(Table.read("clusters.fits")) == 2
 
 
 def test_the_settings_reference_is_current():
