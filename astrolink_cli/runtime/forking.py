@@ -13,8 +13,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, TypeVar
 
-from astrolink_cli.runtime.threads import thread_count, using_threads
-
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -29,6 +27,9 @@ def allow_forks() -> None:
 
 def each_in_forks(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """As `threads.each`, for work that changes nothing. A failed fork's share is done here."""
+    # Not at the top: the command line calls `allow_forks` before NumPy may be loaded.
+    from astrolink_cli.runtime.threads import thread_count, using_threads
+
     shares = min(thread_count(), len(items)) if _is_allowed else 1
     if shares < 2:
         return list(map(work, items))
