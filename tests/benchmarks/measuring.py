@@ -115,9 +115,11 @@ def ages_between_nodes(count=400):
     with tempfile.TemporaryDirectory() as folder:
         Table(mocks.grid_columns(mocks.toy_grid())).write(path := Path(folder, "grid.fits"))
         found = measure(mocks.as_lists(clusters), group_by="cluster", isochrones=path)
-    misses, errors = found["log_age"] - truths[:, 0], found["log_age_error"]
-    line = [np.mean(abs(misses) < errors), np.median(misses), np.median(errors)]
-    table("Ages between a grid's own", ["truth covered", "bias", "median error"], [line])
+    lines = []
+    for name, truth in (("log_age", truths[:, 0]), ("extinction", truths[:, 2])):
+        misses, errors = found[name] - truth, found[f"{name}_error"]
+        lines.append([name, np.mean(abs(misses) < errors), np.median(misses), np.median(errors)])
+    table("Ages between a grid's own", ["figure", "truth covered", "bias", "median error"], lines)
 
 
 def times():

@@ -21,6 +21,9 @@ _DISC_METALLICITY, _HALO_SHARE = 0.15, 0.02  # the prior: a Gaussian about the S
 # and more of them are strays. Sections `published` and `coverage` of
 # tests.benchmarks.measuring set it.
 _TRUSTED_STARS = 50
+# Dust is patchy, and the model's is even. The fit follows the less reddened stars, so this share of
+# A_V is added to its error. Section `ages_between_nodes` of tests.benchmarks.measuring set it.
+_PATCHY_DUST = 0.07
 _AGE_SLOPE = 0.3  # the prior: clusters in each step of log age go as age^0.3, since most dissolve
 _COMPLETE = 19.5  # G: beyond it Gaia misses stars in a crowd, and its colours fail
 _BRIGHT_STARS, _FAINT_STARS = 80, 80
@@ -88,9 +91,10 @@ def fit_age(diagram: Diagram, distance: Distance | None, populations: Population
     faintest = (
         without_dust(stars.colour, stars.magnitude, extinction.value)[1].max() - modulus.value
     )
+    dust_error = float(np.hypot(extinction.error, _PATCHY_DUST * extinction.value))
     return Age(
         log_age=_estimate(ages, of_isochrone, populations.log_age),
-        extinction=extinction,
+        extinction=Estimate(extinction.value, dust_error),
         distance_modulus=modulus,
         metallicity=_estimate(
             populations.metallicity[chosen], of_isochrone, populations.metallicity
