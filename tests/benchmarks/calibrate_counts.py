@@ -10,7 +10,6 @@ import numpy as np
 
 from astrolink_cli import find_clusters
 from astrolink_cli.clustering.judge import Sample
-from astrolink_cli.clustering.judges.counts import SMOOTH_EDGE
 from astrolink_cli.clustering.judges.counts.outline import distinct_balls, outline
 from astrolink_cli.clustering.judges.counts.points import Points
 from astrolink_cli.clustering.judges.counts.scan import scan
@@ -41,7 +40,7 @@ def noise_evidence(values):
     seeds = choose_seeds(result.structure, points)
     evidence = np.array(scan(points, seeds))
     strong = np.flatnonzero(evidence[0] >= LEAST_EVIDENCE)
-    kept = distinct_balls(outline(points, seeds[strong], SMOOTH_EDGE), len(points))
+    kept = distinct_balls(outline(points, seeds[strong]), len(points))
     return evidence[:, strong[kept]], tests_in(len(points))
 
 

@@ -9,13 +9,7 @@ import numpy as np
 from astrolink_cli.arrays import Array, Floats, Ints, as_records
 from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table, odds_table
 from astrolink_cli.clustering.judge import Case, Judge, Sample
-from astrolink_cli.clustering.judges.counts.counting import Evidence
-from astrolink_cli.clustering.judges.counts.outline import (
-    Balls,
-    distinct_balls,
-    member_odds,
-    outline,
-)
+from astrolink_cli.clustering.judges.counts.outline import distinct_balls, member_odds, outline
 from astrolink_cli.clustering.judges.counts.points import Points, coordinates_of
 from astrolink_cli.clustering.judges.counts.scan import scan
 from astrolink_cli.clustering.judges.counts.seeds import choose_seeds
@@ -29,11 +23,7 @@ from astrolink_cli.clustering.significance.calibrated_model import MOST_DIMENSIO
 from astrolink_cli.neighbours.search import search_from
 from astrolink_cli.neighbours.tree import build_tree
 
-_GATE_GROUPS, _GATE_TRIES = 4, 200
-# A group ends where the density falls to this many times its window's. In a smooth field, that is
-# where half the rows are members. Among other groups it is higher, as in a friends-of-friends
-# search; 45 to 80 do equally well in `make bench-quality ONLY=catalogues`.
-SMOOTH_EDGE, _CLUMPY_EDGE = 2.0, 60.0
+_GATE_GROUPS = 4  # beyond doubt, from which a catalogue is clumpy: a smooth one seldom has one
 _NEAREST_BALLS = 3  # that are asked about a new row
 
 
@@ -45,26 +35,18 @@ def _find(case: Case) -> Findings:
     tests = tests_in(len(points))
     seeds = choose_seeds(candidates, points)
     evidence = scan(points, seeds)
-    is_clumpy = _is_clumpy(points, seeds, evidence, tests)
     strong = np.flatnonzero(evidence.flat >= LEAST_EVIDENCE)
-    balls = outline(points, seeds[strong], _CLUMPY_EDGE if is_clumpy else SMOOTH_EDGE)
+    balls = outline(points, seeds[strong])
+    sure = balls.picked(np.flatnonzero(is_beyond_doubt(evidence, tests)[strong]))
+    is_clumpy = len(distinct_balls(sure, len(points))) >= _GATE_GROUPS
     kept = distinct_balls(balls, len(points))
-    balls = Balls._make(column[kept] for column in balls)
+    balls = balls.picked(kept)
     sigma = significance(evidence, is_clumpy)[strong[kept]]
-    tests = max(tests, len(sigma)) if is_clumpy else tests  # each group was a test of its own
     ball, slot = np.nonzero(balls.odds > 1)
     rows, copies = points.rows_of(balls.members[ball, slot])
     odds = odds_table(np.repeat(ball, copies), rows, np.repeat(balls.odds[ball, slot], copies))
     shapes = as_records({"centre": balls.centre, "radius": balls.radius})
     return Findings(finding_table(sigma, found_by=b"counts"), odds, tests, {"balls": shapes})
-
-
-def _is_clumpy(points: Points, seeds: Ints, evidence: Evidence, tests: int) -> bool:
-    """Whether several groups stand out beyond doubt. A smooth catalogue seldom has one."""
-    sure = np.flatnonzero(is_beyond_doubt(evidence, tests))
-    sure = sure[np.lexsort((seeds[sure], evidence.sloped[sure]))[:_GATE_TRIES]]
-    balls = outline(points, seeds[sure], SMOOTH_EDGE)
-    return len(distinct_balls(balls, len(points))) >= _GATE_GROUPS
 
 
 def _odds_of(findings: Findings, chosen: Ints, new: Sample) -> Array:

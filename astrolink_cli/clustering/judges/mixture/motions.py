@@ -61,6 +61,7 @@ def improved_motions(
     information += np.diag(np.outer(field_width, field_width).ravel() ** -2)
     gradient = (now.pull[0] * firm) @ now.pull[0].T - (precision @ members).reshape(features, -1)
     change = np.linalg.solve(information, gradient.ravel()).reshape(features, features)
+    change = (change + change.T) / 2  # each step would double the rounding's antisymmetric part
     scatter = _within_bounds(motions.scatter, motions.scatter + change, members.sum(), field_width)
     improved = Motions(mean, scatter, motions.freedom)
     return improved._replace(
