@@ -21,6 +21,16 @@ class Feature:
     motion: str = ""  # on the sky: "longitude" or "latitude" for a proper motion, or "parallax"
 
 
+class AstrometricFeatures(NamedTuple):
+    """Where the parallax and the two proper motions are, in that order."""
+
+    indices: list[int]
+    flat_indices: list[int]  # among the features that are not on the sky
+    factors: list[float]  # to mas and mas/yr
+    sky: list[tuple[int, float]]  # the index and the unit in radians of each angle; or nothing
+    rotation: Floats  # from the frame of those angles to that of the proper motions
+
+
 class Linking(NamedTuple):
     """What friends-of-friends links."""
 

@@ -28,7 +28,13 @@ from astrolink_cli.formats.table import Table
 from astrolink_cli.membership.resampling import MapDraws, resample
 from astrolink_cli.preparing import prepare
 from astrolink_cli.results.arrangement import as_aggregated
-from astrolink_cli.results.judging import ask_judges, cut_warnings, hierarchy_of
+from astrolink_cli.results.judging import (
+    ask_judges,
+    cut_warnings,
+    hierarchy_of,
+    sample_of,
+    with_errors,
+)
 from astrolink_cli.results.record import Record, Rows, make_record
 from astrolink_cli.row_store import HeldRows, RowStore
 from astrolink_cli.runtime.journal import Journal
@@ -63,6 +69,7 @@ def cluster(
     space = fit_space(store.features, store.map_values, hosts, metric, journal, scaling)  # 3.2
     candidates, order, space = find_candidates(store, space, settings, journal)
     rows, noise = store.in_order(order, journal)
+    rows = with_errors(rows, noise)
     del order, hosts
     if settings.id:
         journal.warn(*id_warnings(rows.carried["id"], rows.kept))
@@ -78,7 +85,7 @@ def cluster(
             rows.weights,
         )
     )
-    sample = Sample(space, rows.values, rows.weights, noise)
+    sample = sample_of(space, rows, noise)
     findings = ask_judges(_case(candidates, sample, settings, journal), settings)  # 3.5.2
     del sample, noise
     with using_threads(1 if store.is_frugal else thread_count()):
@@ -106,7 +113,7 @@ def find_candidates(
 def cut_again(earlier: Record, settings: Settings, journal: Journal) -> Record:
     """What `extract` does. It asks only the judges that the run did not."""
     rows, candidates = as_aggregated(earlier)
-    case = _case(candidates, Sample(earlier.space, rows.values, rows.weights), settings, journal)
+    case = _case(candidates, sample_of(earlier.space, rows), settings, journal)
     findings = ask_judges(case, settings, earlier.findings)
     return _cut(rows, earlier.space, candidates, findings, settings, journal)
 
@@ -120,9 +127,9 @@ def _cut(
     journal: Journal,
 ) -> Record:
     with journal.stage("significance"):
-        sample = Sample(space, rows.values, rows.weights)
+        sample = sample_of(space, rows)
         hierarchy = hierarchy_of(candidates, sample, findings, settings)  # 3.5.3, 3.5.4
-    warnings = cut_warnings(candidates, hierarchy, settings)
+    warnings = cut_warnings(candidates, sample, hierarchy, settings)
     return make_record(rows, space, candidates, hierarchy, findings, settings, journal, warnings)
 
 
@@ -143,6 +150,6 @@ def _cluster_draw(
     store = HeldRows.of(space.scaling.features, values, weights, noise)
     candidates, order, space = find_candidates(store, space, settings, journal)
     rows, noise = store.in_order(order, journal)
-    sample = Sample(space, rows.values, rows.weights, noise)
+    sample = sample_of(space, with_errors(rows, noise), noise)
     findings = ask_judges(_case(candidates, sample, settings, journal), settings)
     return hierarchy_of(candidates, sample, findings, settings), order

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from astrolink_cli.arrays import Array, FeatureValues, Floats, Ints
+from astrolink_cli.clustering.astrometry import Astrometry
 from astrolink_cli.clustering.findings import Findings
 from astrolink_cli.clustering.metric.space import Space
+from astrolink_cli.clustering.prior import Prior
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.runtime.journal import Journal
 
@@ -21,6 +23,7 @@ class Sample(NamedTuple):
     weights: Floats | None = None
     noise: Floats | None = None  # [row, feature, feature], over the features not on the sky
     host: Ints | None = None  # of new rows, if the run had hosts
+    astrometry: Astrometry | None = None  # if the features hold a parallax and proper motions
 
 
 class Case(NamedTuple):
@@ -31,6 +34,7 @@ class Case(NamedTuple):
     find_candidates: FindCandidates  # for a judge that wants a tree in other features
     journal: Journal
     is_demanded: bool = False  # whether the user named this judge, which may then not step aside
+    prior: Prior | None = None
 
 
 # Given a candidate's rows, and each row's chance of being in a listed finding: is it only field?

@@ -100,5 +100,5 @@ class SpreadRows:
             rows = Rows(
                 table.origin, table.rows, ordering, self.features, values, weights, parts.carried()
             )
-            noise = parts.noise() if self._settings.fits_mixture else None
+            noise = parts.noise()
             return rows, picked_noise(noise, order)

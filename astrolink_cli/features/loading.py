@@ -8,6 +8,7 @@ from dataclasses import replace
 from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.errors import InputError
 from astrolink_cli.feature_space import MOST_MOTIONS, Feature
+from astrolink_cli.features.astrometric import astrometric_features
 from astrolink_cli.features.draws import Uncertain, read_uncertain
 from astrolink_cli.features.error_columns import ErrorColumns, find_error_columns
 from astrolink_cli.features.expression import Columns
@@ -68,7 +69,7 @@ def review_reading(
 
 
 def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> Selection:
-    """With the errors, if the mixture can use them. Those not asked for never fail a run."""
+    """With the errors, if a judge can use them. Those not asked for never fail a run."""
     first = rows.start or 0
     try:
         if plan := motion_errors(recipe, request):
@@ -77,13 +78,19 @@ def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> 
         if request.named_errors not in (None, ("auto",)) or request.resample:
             raise
         found = select(recipe, *recipe.read(rows), first)
-        recipe.table.warn(f"the mixture does without the errors: {error}")
+        recipe.table.warn(f"the run does without the errors: {error}")
         return found
     return select(recipe, *recipe.read(rows), first)
 
 
 def motion_errors(recipe: Recipe, request: Request) -> ErrorColumns | None:
-    if not (request.reads_errors and 0 < len(recipe.features) - 2 <= MOST_MOTIONS):
+    is_of_use = request.fits_mixture or astrometric_features(tuple(recipe.features))
+    if not (request.reads_errors and is_of_use and 0 < len(recipe.features) - 2 <= MOST_MOTIONS):
+        if request.named_errors and not request.resample:
+            recipe.table.warn(
+                "--errors has no effect: errors are only used with --resample N, by the mixture, "
+                "and with parallaxes and proper motions. Add --resample to get probabilities."
+            )
         return None
     plan = find_error_columns(recipe, request.named_errors or ("auto",), for_motions=True)
     if request.named_errors == ("auto",) and not plan.measured:

@@ -36,6 +36,7 @@ class Request(NamedTuple):
     named_errors: tuple[str, ...] | None = None
     resample: int = 0
     reads_errors: bool = False
+    fits_mixture: bool = False
     astrometry: tuple[str, ...] | None = None
     drop_repeats: bool = False
 
@@ -58,7 +59,7 @@ def make_recipe(table: Table, request: Request, earlier: Roles | None = None) ->
     table.inside_expressions = {name for item in plain for name in item.numbers}
     roles = _sky_roles(table, request, names)
     stated = {name: role for role, name in table.stated_roles.items()}
-    motions = motions_among(names, [stated.get(name, name) for name in roles])
+    motions = motions_among(names, list(roles), stated)
     periods = _periods(table, request, expressions, roles)
     features = [
         Feature(

@@ -42,6 +42,14 @@ ROLES = {
     "magnitude": Role("mag", ("phot_g_mean_mag", "Gmag", "G")),
     "colour": Role("mag", ("bp_rp", "BP-RP")),
 }
+# The part that each plays among the features, as `Feature.motion` names it.
+MOTIONS = {
+    "parallax": "parallax",
+    "pmra": "longitude",
+    "pmdec": "latitude",
+    "galactic.pml": "longitude",
+    "galactic.pmb": "latitude",
+}
 BANDS = (("phot_bp_mean_mag", "phot_rp_mean_mag"), ("BPmag", "RPmag"))  # of a colour not given
 IDS = ("source_id", "Source", "GaiaDR3", "GaiaDR2", "DR3Name", "EDR3Name", "DR2Name", "designation")
 _RIGHT_ASCENSION = re.compile(
@@ -82,15 +90,20 @@ def sky_among(names: list[str]) -> tuple[str, str] | None:
     return None
 
 
-def motions_among(names: list[str], sky: list[str]) -> dict[str, str]:
-    """Which of these are the proper motions along the two that are on the sky, and the parallax."""
+def motions_among(names: list[str], sky: list[str], stated: dict[str, str]) -> dict[str, str]:
+    """Which of these are the proper motions along the two that are on the sky, and the parallax.
+
+    `stated` has the roles of columns that do not go by a usual name.
+    """
+    sky = [stated.get(name, name) for name in sky]
     if list(map(role_of, sky)) == ["ra", "dec"]:
-        parts = {"pmra": "longitude", "pmdec": "latitude", "parallax": "parallax"}
+        along = ("parallax", "pmra", "pmdec")
     elif sky_among(sky):
-        parts = {"galactic.pml": "longitude", "galactic.pmb": "latitude", "parallax": "parallax"}
+        along = ("parallax", "galactic.pml", "galactic.pmb")
     else:
         return {}
-    return {name: parts[role] for name in names if (role := role_of(name) or name) in parts}
+    roles = {name: stated.get(name) or role_of(name) or name for name in names}
+    return {name: MOTIONS[role] for name, role in roles.items() if role in along}
 
 
 def looks_like_right_ascension(name: str) -> bool:

@@ -10,10 +10,9 @@ import numpy as np
 from astrolink_cli.arrays import Ints
 from astrolink_cli.clustering.hierarchy.building import Hierarchy
 from astrolink_cli.clustering.hierarchy.nesting import nest
-from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.figures import thinning
 from astrolink_cli.results.arrangement import aggregated_positions, as_aggregated
-from astrolink_cli.results.judging import hierarchy_of
+from astrolink_cli.results.judging import hierarchy_of, sample_of
 from astrolink_cli.results.record import Record
 
 _LOWEST, _LEAST_HIGHEST = 1, 15  # sigma
@@ -28,7 +27,7 @@ def previews(result: Record, drawn: dict[str, Ints]) -> dict[str, Any]:
     highest = max(_LEAST_HIGHEST, 2 * result.threshold if result.threshold < np.inf else 0)
     stops = np.arange(_LOWEST, math.ceil(highest) + step / 2, step)[:_MOST_STOPS].tolist()
     rows, candidates = as_aggregated(result)
-    sample = Sample(result.space, rows.values, rows.weights)
+    sample = sample_of(result.space, rows)
     drawn = {name: aggregated_positions(result, own) for name, own in drawn.items()}
     cuts: dict[str, int] = {}  # stops with one outcome share it
     chosen, room = list[int](), _MOST_CLUSTERS

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Flags, Floats, Ints, as_records
+from astrolink_cli.arrays import Array, Flags, Floats, Ints
 from astrolink_cli.clustering.findings import first_lines, odds_table, one_list
-from astrolink_cli.clustering.hierarchy.claims import best_of, claims_of_parts
+from astrolink_cli.clustering.hierarchy.claims import Kinship, settle
 from astrolink_cli.clustering.hierarchy.membership import by_density
 from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.membership.hosts import HostFinder
 from astrolink_cli.membership.reference import Reference
-from astrolink_cli.results.judging import judges_of
+from astrolink_cli.results.judging import astrometry_of, judges_of
 from astrolink_cli.results.record import Record, boundaries_of
 
 _ISLAND_DEPTH = 1.5  # how far in log-density a cluster with no saddle reaches below its own rows
@@ -43,10 +43,12 @@ class Predictor:
             self._boundaries, self._lowest - _ISLAND_DEPTH / structure.method.span
         )
         self._modelled = list(_modelled_clusters(result))
-        lines = np.append(one_list(result.findings).table["parent"], -1)[clusters["finding"]]
-        self._part_of = as_records({"parent": np.where(lines >= 0, clusters["parent"], -1)})
+        lines = np.full(len(clusters), -1)
         for modelled in self._modelled:
             self._floors[modelled.labels] = np.inf  # their models decide
+            lines[modelled.labels] = clusters["finding"][modelled.labels]
+        table = one_list(result.findings).table
+        self._kinship = Kinship.of(clusters["parent"].tolist(), lines, self._is_given, table)
         self._floors[self._is_given] = -np.inf
         self._host_finder = HostFinder(result) if structure.hosts is not None else None
 
@@ -109,19 +111,14 @@ class Predictor:
         membership: Floats,
         is_known: Flags,
     ) -> None:
-        new, parts = Sample(self._result.space, values, noise=noise, host=host), []
+        astrometry = astrometry_of(self._result.rows.features, values, noise)
+        new, parts = Sample(self._result.space, values, None, noise, host, astrometry), []
         for odds_of, findings, own_labels in self._modelled:
             found = odds_of(new)
             label = own_labels[np.searchsorted(findings, found["finding"])]
             parts.append(odds_table(label, found["position"], found["odds"]))
         odds = np.concatenate(parts)
-        odds = odds[~is_known[odds["position"]]]
-        claims = best_of(odds[self._part_of["parent"][odds["finding"]] < 0])
-        rows, label, best, total = claims
-        labels[rows] = np.where(label >= 0, label, labels[rows])
-        membership[rows] = np.where(label >= 0, best, membership[rows]) / (1 + total)
-        rows, label, best, _ = claims_of_parts(claims, odds, self._part_of, 1)
-        labels[rows], membership[rows] = label, best / (1 + best)
+        settle(odds[~is_known[odds["position"]]], self._kinship, labels, membership)
 
 
 def _modelled_clusters(result: Record) -> Iterator[_Modelled]:

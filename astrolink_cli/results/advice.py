@@ -34,6 +34,16 @@ def about_misses(
     return [opening, *lines, "If you expected a cluster, try:", *tips]
 
 
+def about_refused(count: int, settings: Settings) -> list[str]:
+    if not count:
+        return []
+    groups = "1 group was" if count == 1 else f"{count:,} groups were"
+    return [
+        f"{groups} refused as warmer than {settings.max_dispersion:g} km/s, or too wide for a "
+        "cluster. To list such groups, run with --max-dispersion none."
+    ]
+
+
 def nearest(misses: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """A patch of the field is no near miss, however sharply the footprint outlines it."""
     return [miss for miss in misses if miss["reason"] != "field"]

@@ -1,15 +1,23 @@
 """Ask the judges that the settings call for, and cut their findings into a hierarchy."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
+from astrolink_cli.arrays import FeatureValues, Floats
+from astrolink_cli.clustering.astrometry import Astrometry, astrometric_errors
 from astrolink_cli.clustering.findings import Findings, with_heights
 from astrolink_cli.clustering.hierarchy.building import Hierarchy, build_hierarchy
 from astrolink_cli.clustering.hierarchy.stretches import Rules
 from astrolink_cli.clustering.judge import Case, Judge, Sample
 from astrolink_cli.clustering.judges.registry import JUDGES
+from astrolink_cli.clustering.metric.space import Space
+from astrolink_cli.clustering.prior import Prior
 from astrolink_cli.clustering.significance.knees import peaked_fields
 from astrolink_cli.clustering.significance.threshold import Standard, shared_threshold
 from astrolink_cli.clustering.structure import Structure
+from astrolink_cli.feature_space import Feature
+from astrolink_cli.features.astrometric import astrometric_features
+from astrolink_cli.results.record import Rows
 from astrolink_cli.settings import Settings
 
 
@@ -17,11 +25,36 @@ def judges_of(settings: Settings) -> list[Judge]:
     return [judge for judge in JUDGES if settings.uses(judge.name)]
 
 
+def with_errors(rows: Rows, noise: Floats | None) -> Rows:
+    """A result keeps the errors that a later cut needs."""
+    astrometry = astrometry_of(rows.features, rows.values, noise)
+    return replace(rows, errors=astrometry.errors) if astrometry else rows
+
+
+def astrometry_of(
+    features: tuple[Feature, ...], values: FeatureValues, noise: Floats | None = None
+) -> Astrometry | None:
+    if not (found := astrometric_features(features)):
+        return None
+    return Astrometry(found, values, None if noise is None else astrometric_errors(found, noise))
+
+
+def sample_of(space: Space, rows: Rows, noise: Floats | None = None) -> Sample:
+    astrometry = astrometry_of(rows.features, rows.values)
+    astrometry = astrometry and astrometry._replace(errors=rows.errors)
+    return Sample(space, rows.values, rows.weights, noise, astrometry=astrometry)
+
+
+def prior_of(sample: Sample, settings: Settings) -> Prior | None:
+    limit = settings.dispersion_limit
+    return Prior(sample.astrometry, limit) if sample.astrometry and limit else None
+
+
 def ask_judges(
     case: Case, settings: Settings, earlier: Mapping[str, Findings] | None = None
 ) -> dict[str, Findings]:
     """Earlier findings are used again. Those that only a run can give are kept, even if unused."""
-    findings = {}
+    findings, case = {}, case._replace(prior=prior_of(case.sample, settings))
     for judge in JUDGES:
         is_used = settings.uses(judge.name)
         if earlier and judge.name in earlier and (is_used or judge.reads_errors):
@@ -44,11 +77,14 @@ def hierarchy_of(
     objections = [
         judge.objection(sample) for judge in judges if judge.objection and used[judge.name].tests
     ]
-    return build_hierarchy(candidates, used, threshold, settings.pick(Rules), objections)
+    rules, prior = settings.pick(Rules), prior_of(sample, settings)
+    return build_hierarchy(candidates, used, threshold, rules, objections, prior)
 
 
-def cut_warnings(candidates: Structure, hierarchy: Hierarchy, settings: Settings) -> list[str]:
-    return [
+def cut_warnings(
+    candidates: Structure, sample: Sample, hierarchy: Hierarchy, settings: Settings
+) -> list[str]:
+    warnings = [
         warning
         for judge in judges_of(settings)
         if judge.warnings
@@ -56,3 +92,10 @@ def cut_warnings(candidates: Structure, hierarchy: Hierarchy, settings: Settings
             candidates, hierarchy.findings[judge.name], hierarchy.threshold
         )
     ]
+    if (prior := prior_of(sample, settings)) and prior.astrometry.errors is None:
+        warnings.append(
+            "the run has no errors of the parallaxes and proper motions, so it guesses them from "
+            "each group's scatter in parallax, and may miss faint clusters. Keep the error columns "
+            "in the catalogue, or name them in --errors."
+        )
+    return warnings

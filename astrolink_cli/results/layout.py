@@ -7,7 +7,7 @@ import numpy as np
 from astrolink_cli.arrays import Array
 
 FORMAT = "astrolink"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Root attributes of the runs that have them.
 FIGURES = (
     "neighbour_recall",
@@ -33,6 +33,7 @@ DESCRIPTIONS = {
     "ordered_density": "scaled log-density, in the ordering",
     "ordered_features": "[feature, position]: the features in the catalogue's units",
     "ordered_weights": "weights, in the ordering",
+    "ordered_errors": "[(parallax, proper motion), position]: errors in mas and mas/yr",
     "ordered_uphill": "the position of the nearest denser neighbour, or -1",
     "points/label": "row in /clusters of the smallest cluster; 0: the root; -1: left out",
     "points/log_density": "scaled log-density, from 0 to 1; NaN: left out",

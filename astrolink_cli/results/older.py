@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Ints, with_columns
+from astrolink_cli.arrays import Array, Flags, Ints, with_columns
 from astrolink_cli.clustering.findings import Findings, finding_table, odds_table, one_list
 from astrolink_cli.clustering.hierarchy.building import KNEES
-from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER, best_claims
+from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER, Claims, best_of
 from astrolink_cli.clustering.hierarchy.membership import by_density
 from astrolink_cli.clustering.hosts.unsearched import hosts_in
 from astrolink_cli.clustering.judges.paper import paper_findings
@@ -95,10 +95,21 @@ def _listed_findings(result: Record, findings: dict[str, Findings]) -> Ints:
     if result.moves is not None:
         table, odds = one_list(findings)[:2]
         accepted = (table["significance"] >= result.threshold) & (table["end"] == 0)
-        claims = best_claims(odds, accepted, max(result.settings.min_size or 0, SMALLEST_CLUSTER))
+        claims = _best_claims(odds, accepted, max(result.settings.min_size or 0, SMALLEST_CLUSTER))
         won = claims.finding >= 0
         lines[result.labels[aggregated_rows(result)[claims.position[won]]]] = claims.finding[won]
     return lines
+
+
+def _best_claims(odds: Array, accepted: Flags, least: int) -> Claims:
+    """As format 1 shared rows out: a finding that wins under `least` rows withdraws."""
+    while True:
+        claims = best_of(odds[accepted[odds["finding"]]])
+        sizes = np.bincount(claims.finding[claims.finding >= 0], minlength=len(accepted))
+        is_small = accepted & (sizes < least)
+        if not is_small.any():
+            return claims
+        accepted = accepted & ~is_small
 
 
 def _with_membership(result: Record) -> Record:

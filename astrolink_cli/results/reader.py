@@ -41,6 +41,10 @@ class Overview:
     def near_misses(self) -> list[dict[str, Any]]:
         return list(json.loads(self.attributes.get("near_misses", "[]")))
 
+    @property
+    def refused(self) -> int:
+        return int(self.attributes.get("refused", 0))
+
 
 def read_overview(path: Path) -> Overview:
     with _opened(path) as file:
@@ -63,10 +67,11 @@ def read_result(path: Path) -> Record:
     with _opened(path) as file:
         overview = _overview(file, path)
         facts = overview.attributes
-        weights, uphill, hosts, probability, crowded = (
+        weights, errors, uphill, hosts, probability, crowded = (
             _load(file[name]) if name in file else None
             for name in (
                 "ordered_weights",
+                "ordered_errors",
                 "ordered_uphill",
                 "hosts",
                 "points/probability",
@@ -90,14 +95,15 @@ def read_result(path: Path) -> Record:
             values,
             weights,
             carried,
+            errors,
         )
         kept = len(overview.warnings) - facts["cut_warnings"]
         figures = {key: facts[key] for key in FIGURES if key in facts}
         journal = Journal(overview.warnings[:kept], json.loads(facts["seconds"]), figures)
         folder, settings = partial(_folder, file), overview.settings
-        is_current = facts["format_version"] == FORMAT_VERSION
+        has_findings = facts["format_version"] > 1
         _check_rows(rows, structure)
-        if is_current:
+        if has_findings:
             space = read_space(folder, rows.features)
         else:
             space = older.space_of(rows, structure, settings.scale, "wild_rows" in facts, path)
@@ -110,15 +116,16 @@ def read_result(path: Path) -> Record:
             rows,
             structure,
             space,
-            read_findings(folder) if is_current else {},
+            read_findings(folder) if has_findings else {},
             Moves(**moves) if (moves := folder("moves")) else None,
             journal,
             tuple(overview.warnings[kept:]),
             probability,
             tuple(overview.near_misses),
+            overview.refused,
         )
         _check_clusters(result)
-        return result if is_current else older.completed(result, folder("mixture"))
+        return result if has_findings else older.completed(result, folder("mixture"))
 
 
 @contextmanager
@@ -195,6 +202,7 @@ def _check_rows(rows: Rows, structure: Structure) -> None:
     tables = (structure.fields, structure.hosts)
     _require(
         all(array.shape == (count,) for array in ordered if array is not None)
+        and (rows.errors is None or rows.errors.shape == (2, count))
         and len(rows.values) == len(rows.features)
         and 0 <= rows.ordering.min() <= rows.ordering.max() < rows.total
         and _ascend(count, *(structure.groups[key] for key in ("start", "split", "end")))

@@ -37,6 +37,7 @@ class Rows:
     values: FeatureValues
     weights: Floats | None = None
     carried: dict[str, Array] = field(default_factory=dict)  # for every input row
+    errors: Floats | None = None  # [(parallax, proper motion), position], in mas and mas/yr
 
     @classmethod
     def of(cls, selection: Selection, order: Ints) -> Self:
@@ -59,7 +60,9 @@ class Rows:
     def in_order(self, order: Ints) -> Self:
         weights = None if self.weights is None else take(self.weights, order)
         values = picked(self.values, order)
-        return replace(self, ordering=take(self.ordering, order), values=values, weights=weights)
+        errors = None if self.errors is None else self.errors.take(order, axis=1)
+        ordering = take(self.ordering, order)
+        return replace(self, ordering=ordering, values=values, weights=weights, errors=errors)
 
     def by_input_row(self, ordered: Array, fill: float) -> Array:
         return put(np.full(self.total, fill, ordered.dtype), self.ordering, ordered)
@@ -83,6 +86,7 @@ class Record:
     cut_warnings: tuple[str, ...] = ()
     probability: Floats | None = None  # for each input row, after `resample`
     near_misses: tuple[dict[str, Any], ...] = ()
+    refused: int = 0  # how many significant groups were too warm or too wide for clusters
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.clusters) - 1:,} clusters in {len(self.labels):,} rows>"
@@ -159,6 +163,7 @@ def make_record(
         journal=journal,
         cut_warnings=tuple(warnings),
         near_misses=described,
+        refused=list(hierarchy.refused.values()).count("warm"),
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from astrolink_cli.errors import SettingsError, listing
+from astrolink_cli.features.astrometric import astrometric_features
 from astrolink_cli.results.judging import judges_of
 from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.journal import Journal
@@ -55,6 +56,9 @@ def _reasons_for_a_run(record: Record, settings: Settings) -> Iterator[str]:
         )
     if settings.uses("counts") and record.structure.crowded is None:
         yield "the result is older than the counts judge. Run it again, or give --no-counts."
+    is_changed = settings.max_dispersion != record.settings.max_dispersion
+    if is_changed and "mixture" in record.findings and astrometric_features(record.rows.features):
+        yield "its mixture was fitted within another --max-dispersion."
     for judge in judges_of(settings):
         earlier = record.findings.get(judge.name)
         is_missing = earlier is None or (settings.demands(judge.name) and not earlier.tests)

@@ -11,7 +11,7 @@ import numpy as np
 from astrolink_cli.arrays import Array, Ints
 from astrolink_cli.errors import listing
 from astrolink_cli.feature_space import Feature
-from astrolink_cli.results.advice import about_misses
+from astrolink_cli.results.advice import about_misses, about_refused
 from astrolink_cli.results.reader import Overview
 from astrolink_cli.settings import Settings
 
@@ -34,6 +34,7 @@ def _about_misses(overview: Overview) -> str:
     lines = about_misses(
         overview.clusters, overview.near_misses, overview.settings, overview.threshold
     )
+    lines = [*about_refused(overview.refused, overview.settings), *lines]
     return "\n".join(map(printable, lines))
 
 
@@ -149,6 +150,7 @@ def as_json(overview: Overview) -> str:
         "units": {feature.name: feature.unit for feature in overview.features},
         "warnings": overview.warnings,
         "near_misses": overview.near_misses,
+        "refused": overview.refused,
         "seconds": json.loads(facts["seconds"]),
         "clusters": [
             dict(zip(fields, map(plain, row), strict=True)) for row in overview.clusters.tolist()

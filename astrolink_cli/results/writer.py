@@ -77,6 +77,7 @@ def _arrays(result: Record) -> Iterator[tuple[str, Array]]:
     yield "points/log_density", rows.by_input_row(structure.density, np.nan)
     optional = {
         "ordered_weights": rows.weights,
+        "ordered_errors": rows.errors,
         "ordered_uphill": structure.uphill,
         "crowded": structure.crowded,
         "hosts": structure.hosts,
@@ -113,6 +114,7 @@ def _attributes(result: Record) -> dict[str, Any]:
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "warnings": json.dumps(result.warnings),
         "near_misses": json.dumps(result.near_misses),
+        "refused": result.refused,
         "cut_warnings": len(result.cut_warnings),
         "peak_memory": peak_memory(),
     }

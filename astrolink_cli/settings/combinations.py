@@ -42,13 +42,12 @@ OPTIONS: dict[str, Callable[[Run], object]] = {
     "--false-alarm": lambda run: run.settings.false_alarm != Settings.false_alarm,
     "--false-share": lambda run: run.settings.false_share,
     "--resample": lambda run: run.settings.resample,
-    "--errors": lambda run: run.settings.named_errors,
+    "--max-dispersion": lambda run: (
+        run.settings.max_dispersion not in (None, Settings.max_dispersion)
+    ),
     "no --errors": lambda run: not run.settings.named_errors,
     "--drop-repeats": lambda run: run.settings.drop_repeats,
     "--seed": lambda run: run.settings.seed,
-    "no mixture or --resample": lambda run: (
-        not run.settings.resample and not (run.settings.fits_mixture and run.motions != 0)
-    ),
     "nothing random": lambda run: not run.settings.resample and run.settings.neighbours == "exact",
     "only the sky": lambda run: run.motions == 0,
     f"over {MOST_MOTIONS} features beside the sky": lambda run: (run.motions or 0) > MOST_MOTIONS,
@@ -184,11 +183,10 @@ RULES = [
         for setter in ("--significance", "--noise-model paper")
     ),
     Rule(
-        "--errors",
-        "no mixture or --resample",
+        "--max-dispersion",
+        "--noise-model paper",
         IDLE,
-        "--errors has no effect: errors are only used with --resample N, and by the mixture. "
-        "Add --resample to get probabilities.",
+        "--max-dispersion has no effect, since it is no part of the paper's noise model. Omit it.",
     ),
     Rule(
         "--seed",

@@ -42,7 +42,8 @@ def from_stored_yaml(text: str, origin: str) -> Settings:
     """The settings of a result or a plan, which no later default or preset changes."""
     settings = from_yaml(text, origin)
     counts = settings.counts if "counts" in settings.given else False  # it had no such judge
-    return replace(settings, counts=counts, given=frozenset(DECLARED))
+    limit = settings.max_dispersion if "max_dispersion" in settings.given else None  # nor a prior
+    return replace(settings, counts=counts, max_dispersion=limit, given=frozenset(DECLARED))
 
 
 def parse_yaml(text: str, origin: str) -> dict[str, Any]:

@@ -169,6 +169,14 @@ class Settings:
         "model is paper.",
         recut=True,
     )
+    max_dispersion: float | None = _setting(
+        5.0,
+        parse.or_none(parse.between(0, 10_000)),
+        "KM/S",
+        "With parallaxes and proper motions, a warmer group is a piece of the Galaxy and no "
+        "cluster. none lists those too, as for moving groups. Off if the noise model is paper.",
+        recut=True,
+    )
     extend: bool = _setting(False, parse.switch, "", "Join outskirts to their clusters.")
     min_size: int | None = _setting(
         None,
@@ -206,7 +214,7 @@ class Settings:
         parse.errors,
         "LIST",
         "An error column for each feature, pairs such as pmra=e_pm, auto, or none. If it is not "
-        "given, the mixture uses those that it finds by name.",
+        "given, a run on the sky uses those that it finds by name.",
     )
     resample: int = _setting(
         0, parse.whole(0, 100_000), "N", "Draws from the errors, for membership probabilities."
@@ -257,8 +265,13 @@ class Settings:
 
     @property
     def reads_errors(self) -> bool:
-        """Whether the mixture takes each row's errors."""
-        return self.fits_mixture and self.errors != parse.NO_ERRORS
+        """Whether each row's errors are read, if a judge can use them."""
+        return self.errors != parse.NO_ERRORS
+
+    @property
+    def dispersion_limit(self) -> float | None:
+        """`max_dispersion`, if it is in force."""
+        return None if self.noise_model == "paper" else self.max_dispersion
 
     @property
     def has_hosts(self) -> bool:

@@ -4,117 +4,89 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints, run_indices
-from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER, Claims
+from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering.hierarchy.nesting import Cluster, nest
-from astrolink_cli.clustering.hierarchy.overlaps import holders
+from astrolink_cli.clustering.structure import Moves
+from astrolink_cli.runtime.threads import take
 
 
 class Arrangement(NamedTuple):
     clusters: list[Cluster]  # in nested order
-    source: Ints  # for each place in the new ordering, the row's position in the old
-    groups: Array  # the merges, in the new ordering
-    stretch_labels: Ints  # for each stretch, its row in `clusters`
-    finding_labels: Ints  # the same, for each listed finding
+    labels: Ints  # for each cluster that was given, its row in `clusters`
+    moves: Moves
 
 
 def arrange(
-    stretches: list[Cluster],
-    claims: Claims,
-    parts: Claims,
-    table: Array,
-    density: Floats,
-    groups: Array,
+    clusters: list[Cluster], parents: list[int], labels: Ints, density: Floats, groups: Array
 ) -> Arrangement:
-    """Each listed finding moves to the end of its parent, densest row first.
+    """Stretches stay where they are. Any other family moves to the end of the one that holds it.
 
-    The `parts` of a finding come last in it.
+    Each of `clusters` is followed by its descendants. `labels` has each position's smallest.
     """
-    won = claims.finding >= 0
-    positions, owners = claims.position[won], claims.finding[won]
-    findings, index, sizes = np.unique(owners, return_inverse=True, return_counts=True)
-    holder = holders(stretches, claims, findings)
-    starts, ends = np.array([cluster[:2] for cluster in stretches]).T
-    # Where stretches end together, the inner one's findings come first.
-    turns = np.lexsort((-holder, ends[holder]))
-    part = np.full(len(positions), -1)
-    part[np.searchsorted(positions, parts.position)] = parts.finding
-    order = np.lexsort((-density[positions], part, np.argsort(turns)[index]))
-    members, part = positions[order], part[order]
-    findings, sizes, holder = findings[turns], sizes[turns], holder[turns]
-    anchors = ends[holder]
-    before = np.append(0, np.cumsum(sizes))
+    anchor = _anchors(clusters, parents)
+    ends = np.array([cluster.end for cluster in clusters])
+    is_listed = ends == 0
+    positions = np.flatnonzero(take(anchor != np.arange(len(anchor)), labels))
+    label = labels[positions]
+    # Where stretches end together, the inner one's families come first. A list begins at its peak.
+    keys = (-density[positions] * is_listed[label], label, -anchor[label], ends[anchor[label]])
+    order = np.lexsort(keys)
+    destinations = ends[anchor[label[order]]]
 
     def staying(bounds: Ints) -> Ints:
         return bounds - np.searchsorted(positions, bounds)
 
     def moved(bounds: Ints, side: Literal["left", "right"]) -> Ints:
-        return staying(bounds) + before[anchors.searchsorted(bounds, side)]
+        return staying(bounds) + destinations.searchsorted(bounds, side)
 
     stayers = np.delete(np.arange(len(density), dtype=np.int32), positions)
-    source = np.insert(stayers, np.repeat(staying(anchors), sizes), members)
-    parents = nest(stretches)[1]
-    new_starts = moved(starts, "right")
-    new_sizes = staying(ends) - staying(starts) + _with_descendants(holder, sizes, parents)
-    clusters = [
-        cluster._replace(start=start, end=start + size)
-        for cluster, start, size in zip(
-            stretches, new_starts.tolist(), new_sizes.tolist(), strict=True
-        )
-    ]
-    firsts = staying(anchors) + before[:-1]
-    inner, begins, inner_sizes = (
-        own[int(part.min() < 0) :] for own in np.unique(part, return_index=True, return_counts=True)
-    )
-    outer = np.searchsorted(before, begins, "right") - 1
-    findings = np.append(findings, inner)
-    firsts = np.append(firsts, firsts[outer] + begins - before[outer])
-    clusters += _listed(table, findings, firsts, np.append(sizes, inner_sizes), density[source])
-    distinct, labels = _distinct(
-        clusters, [*parents, *holder.tolist(), *(len(stretches) + outer).tolist()]
-    )
-    finding_labels = np.full(len(table), -1, np.int32)
-    finding_labels[findings] = labels[len(stretches) :]
+    source = np.insert(stayers, staying(destinations), positions[order])
     groups = groups.copy()
     groups["start"] = moved(groups["start"], "right")
     groups["split"] = moved(groups["split"], "right")
     groups["end"] = moved(groups["end"], "left")
     groups = groups[(groups["start"] < groups["split"]) & (groups["split"] < groups["end"])]
-    return Arrangement(distinct, source, groups, labels[: len(stretches)], finding_labels)
+    placed = [
+        _placed(cluster, start, end, density, source)
+        for cluster, start, end in zip(
+            clusters, *_bounds(take(labels, source), parents), strict=True
+        )
+    ]
+    nested = sorted(range(len(placed)), key=lambda row: (placed[row].start, -placed[row].end))
+    new_labels = np.argsort(nested).astype(np.int32)
+    return Arrangement([placed[row] for row in nested], new_labels, Moves(source, groups))
 
 
-def _listed(
-    table: Array, findings: Ints, starts: Ints, sizes: Ints, density: Floats
-) -> list[Cluster]:
-    """Each one's boundary is its least density."""
-    levels, firsts = density[run_indices(starts, sizes)], np.cumsum(sizes) - sizes
-    peaks, edges = np.maximum.reduceat(levels, firsts), np.minimum.reduceat(levels, firsts)
-    own = table[findings]
-    columns = [starts, starts + sizes, peaks - edges, own["significance"], edges]
-    columns += [own["found_by"].astype(str), findings, own["shape"].astype(str)]
-    return list(map(Cluster, *(column.tolist() for column in columns)))
+def _anchors(clusters: list[Cluster], parents: list[int]) -> Ints:
+    """For each cluster, the nearest of itself and its ancestors that stays where it is."""
+    stretches = [row for row, cluster in enumerate(clusters) if cluster.end]
+    stretches.sort(key=lambda row: (clusters[row].start, -clusters[row].end))
+    enclosing = nest([clusters[row] for row in stretches])[1]
+    around = {row: stretches[outer] for row, outer in zip(stretches, enclosing, strict=True)}
+    anchors = [0]
+    for row, parent in enumerate(parents[1:], 1):
+        stays = anchors[parent] == parent == around.get(row)
+        anchors.append(row if stays else anchors[parent])
+    return np.array(anchors)
 
 
-def _with_descendants(holder: Ints, sizes: Ints, parents: list[int]) -> Ints:
-    """For each stretch, the rows of the findings that it or its substretches hold."""
-    totals = np.bincount(holder, sizes, len(parents)).astype(int)
-    for child in range(len(parents) - 1, 0, -1):
-        totals[parents[child]] += totals[child]
-    return totals
+def _bounds(ordered_labels: Ints, parents: list[int]) -> tuple[list[int], list[int]]:
+    """The first position of each cluster's family, and that after its last."""
+    breaks = np.flatnonzero(ordered_labels[1:] != ordered_labels[:-1]) + 1
+    firsts, lasts = np.append(0, breaks), np.append(breaks, len(ordered_labels))
+    starts, ends = np.full(len(parents), len(ordered_labels)), np.zeros(len(parents), int)
+    np.minimum.at(starts, ordered_labels[firsts], firsts)
+    np.maximum.at(ends, ordered_labels[firsts], lasts)
+    first, last = starts.tolist(), ends.tolist()
+    for row in range(len(parents) - 1, 0, -1):
+        first[parents[row]] = min(first[parents[row]], first[row])
+        last[parents[row]] = max(last[parents[row]], last[row])
+    return first, last
 
 
-def _distinct(clusters: list[Cluster], parents: list[int]) -> tuple[list[Cluster], Ints]:
-    """The clusters in nested order, and the row there of each that was given.
-
-    One that has lost its rows passes to its parent, and one that is nothing but its child is that.
-    """
-    tested = [cluster for cluster in clusters if cluster.significance < np.inf]
-    by_rows = {own[:2]: own for own in tested if own.end - own.start >= SMALLEST_CLUSTER}
-    given = [cluster for cluster in clusters if cluster.significance == np.inf]
-    distinct = sorted([*given, *by_rows.values()], key=lambda own: (own.start, -own.end))
-    rows = {cluster: row for row, cluster in enumerate(distinct)}
-    labels = np.zeros(len(clusters), np.int32)
-    for number, cluster in enumerate(clusters):
-        kept = cluster if cluster in rows else by_rows.get(cluster[:2])
-        labels[number] = labels[parents[number]] if kept is None else rows[kept]
-    return distinct, labels
+def _placed(cluster: Cluster, start: int, end: int, density: Floats, source: Ints) -> Cluster:
+    """A listed cluster's boundary is its least density."""
+    if not cluster.end:
+        levels = density[source[start:end]]
+        cluster = cluster._replace(prominence=float(np.ptp(levels)), boundary=float(levels.min()))
+    return cluster._replace(start=start, end=end)

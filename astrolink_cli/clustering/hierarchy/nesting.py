@@ -21,6 +21,11 @@ class Cluster(NamedTuple):
     def core(self) -> bool:
         return self.found_by == "knee"
 
+    @property
+    def is_given(self) -> bool:
+        """The root and the hosts are not tested."""
+        return self.significance == np.inf
+
 
 def nested(clusters: list[Cluster]) -> list[Cluster]:
     return sorted(clusters, key=lambda cluster: (cluster.start, -cluster.end))
@@ -46,6 +51,14 @@ def smallest_clusters(clusters: list[Cluster]) -> Ints:
     for row, cluster in enumerate(clusters[1:], 1):
         labels[cluster.start : cluster.end] = row
     return labels
+
+
+def family_totals(amounts: Ints, parents: list[int]) -> Ints:
+    """For each cluster, its amount with those of its descendants. Parents come first."""
+    totals = amounts.tolist()
+    for row in range(len(parents) - 1, 0, -1):
+        totals[parents[row]] += totals[row]
+    return np.array(totals)
 
 
 def family_ends(starts: Ints, ends: Ints) -> Ints:

@@ -1,7 +1,4 @@
-"""Every judge. The settings say which of them take part in a run.
-
-Where two find the same rows, the earlier one's finding stands.
-"""
+"""Every judge. The settings say which of them take part in a run."""
 
 from astrolink_cli.clustering.judges import counts, mixture, paper, saddle
 

@@ -14,6 +14,7 @@ from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_tab
 from astrolink_cli.clustering.judge import Case, Judge, Objection, Sample
 from astrolink_cli.clustering.judges.mixture import format_1
 from astrolink_cli.clustering.judges.mixture.joining import cores_of, joined, nested_odds
+from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.model import as_columns, from_record
 from astrolink_cli.clustering.judges.mixture.search import Found, Search
 from astrolink_cli.clustering.judges.mixture.shapes import Round, Tailed
@@ -26,12 +27,12 @@ _CLUMP_SIGMA, _FEWEST_CLUMPS, _ROWS_A_CLUMP = 3.0, 15, 600  # as clumpy as a red
 
 
 def _find(case: Case) -> Findings:
-    space, values, weights, noise, _ = case.sample
+    space, values, weights, noise = case.sample[:4]
     motions = int(space.scaling.varies[:-3].sum())  # a constant feature is none
     if not 0 < motions <= MOST_MOTIONS or _lacks_a_field(case):
         return NO_FINDINGS
     stars = Stars(space.scaling.features, values, noise, weights)
-    search = Search(stars)
+    search = Search(stars, Limits.of(case.prior, stars.frame))
     search.run(case.candidates, case.find_candidates)
     frame = as_records({name: own[None] for name, own in stars.frame._asdict().items()})
     findings = NO_FINDINGS._replace(tests=mixture_tests(len(stars)), parameters={"frame": frame})

@@ -16,6 +16,7 @@ from astrolink_cli.clustering.judges.mixture.likelihood import (
     log_likelihood,
     shape_step,
 )
+from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.motions import FREEDOMS, WARMEST, improved_motions
 from astrolink_cli.clustering.judges.mixture.shapes import Shape
 from astrolink_cli.clustering.judges.mixture.stars import Window
@@ -37,6 +38,7 @@ class Ground(NamedTuple):
     field: Field
     density: Floats  # f, at each star
     is_eligible: Flags  # to be a member. Each of the others stands for many stars of the field
+    limits: Limits = Limits()
 
 
 class Fit(NamedTuple):
@@ -69,7 +71,7 @@ class _Climber:
 
     def __init__(self, component: Component, ground: Ground) -> None:
         self._window, self._footprint = ground.window, ground.footprint
-        self._is_eligible = ground.is_eligible
+        self._is_eligible, self._limits = ground.is_eligible, ground.limits
         self._places = np.hstack([ground.window.offsets, ground.footprint.offsets])
         self._terms = component.shape.terms(ground.window.offsets)
         self.motions = component.motions
@@ -96,7 +98,7 @@ class _Climber:
         posterior = self.terms(field).posterior
         members = self._window.weights * posterior / (1 + posterior + others.posterior)
         before, old, at_old = self._likelihood(field, others), self.motions, self._own
-        new = improved_motions(old, at_old, self._terms, members, width)
+        new = self._limits.bounded(improved_motions(old, at_old, self._terms, members, width))
         for share in _STEP_SHARES:
             self.motions = old.towards(new, share)
             self._own = self.motions.at(self._window, self._terms)
@@ -153,6 +155,12 @@ def climb(ground: Ground, start: Sequence[Component], fits_field: bool = False) 
                 climber.improve_tails(density, others)
             reached = climber.improve_shape(density, others)
         is_warm = fits_field and climbers[0].motions.dispersion(field.width) > 0.99 * WARMEST
+        if (
+            fits_field
+            and turn >= _BROAD_ROUNDS - 1
+            and ground.limits.is_pinned(climbers[0].motions)
+        ):
+            break
         if turn >= _TRIAL_ROUNDS and (reached < _HOPELESS or is_warm):
             break
         is_free = turn > _TRIAL_ROUNDS * fits_field

@@ -8,6 +8,7 @@ import numpy as np
 from astrolink_cli.arrays import Floats
 from astrolink_cli.clustering.judges.mixture.fitting import PENALTY, Fit, climb, refitted, started
 from astrolink_cli.clustering.judges.mixture.likelihood import Component
+from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.motions import WARMEST
 from astrolink_cli.clustering.judges.mixture.shapes import (
     Ellipse,
@@ -39,6 +40,7 @@ class Start(NamedTuple):
 class Grower(NamedTuple):
     stars: Stars
     free: Floats  # each star's chance of being in no cluster that is known already
+    limits: Limits = Limits()
 
     def round_fit(self, start: Start) -> Fit | None:
         fit = self._fitted(axes_at(start.centre), start.component)
@@ -74,8 +76,12 @@ class Grower(NamedTuple):
         radius = max(spreads * start.shape.unit[0], _WINDOW_SPREADS * start.shape.unit[1])
         rows = self.stars.nearest(axes[2], LEAST_WINDOW, 2 * math.sin(min(radius, math.pi) / 2))
         ground = ground_for(self.stars, axes, rows, start, self.free)
-        fit = ground and climb(ground, [start], fits_field=True)
-        return fit if fit and _is_sound(fit) else None
+        if ground is None:
+            return None
+        limits = self.limits.among(ground.window.rows[ground.is_eligible])
+        start = start._replace(motions=limits.bounded(start.motions))
+        fit = climb(ground._replace(limits=limits), [start], fits_field=True)
+        return fit if _is_sound(fit) else None
 
     def _grown(self, fit: Fit, kind: type[Shape]) -> Fit:
         """Fit again in the members' own frame, until they spread no further."""
@@ -100,8 +106,10 @@ class Grower(NamedTuple):
 
 
 def _is_sound(fit: Fit) -> bool:
-    """Whether each part has members and is cold, and any core lies on its tails."""
-    shape = fit.components[0].shape
+    """Whether each part has members and is cold and small, and any core lies on its tails."""
+    (shape, motions), limits = fit.components[0], fit.ground.limits
+    if limits.is_pinned(motions) or _spread(fit)[1] > limits.widest(motions):
+        return False
     sizes = shape.parts(fit.ground.window.offsets) @ fit.members
     if not isinstance(shape, Round) and sizes.sum() < fit.parameters:
         return False

@@ -13,6 +13,7 @@ from astrolink_cli.clustering.judges.mixture import seeds
 from astrolink_cli.clustering.judges.mixture.evidence import Evidence, weigh
 from astrolink_cli.clustering.judges.mixture.fitting import Fit
 from astrolink_cli.clustering.judges.mixture.growing import FEWEST_MEMBERS, Grower, Start
+from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.model import Model
 from astrolink_cli.clustering.judges.mixture.pairs import are_apart, as_a_pair
 from astrolink_cli.clustering.judges.mixture.seeds import Seed
@@ -53,8 +54,8 @@ class _Trial(NamedTuple):
 
 
 class Search:
-    def __init__(self, stars: Stars) -> None:
-        self._stars = stars
+    def __init__(self, stars: Stars, limits: Limits) -> None:
+        self._stars, self._limits = stars, limits
         self._free = np.ones(len(stars))  # each star's chance of being in no cluster
         self._tried = np.zeros(len(stars), bool)  # whether it is a member of any fit, however weak
         self.found: list[Found] = []
@@ -64,8 +65,8 @@ class Search:
         peaks = seeds.tree_peaks(candidates)
         self._consider(seeds.central_crowd(stars, peaks[0]))
         pending = peaks + seeds.companions(stars)
-        seeds.screen(stars, peaks[0], self._free)  # it builds the tree, which forks then share
-        gains = self._each(lambda seed: seeds.screen(stars, seed, self._free)[0], pending)
+        self._screen(peaks[0])  # it builds the tree, which forks then share
+        gains = self._each(lambda seed: self._screen(seed)[0], pending)
         ranked = np.argsort(np.negative(gains), kind="stable")
         queue = [pending[index] for index in ranked if gains[index] >= _WORTH_A_FIT]
         advance = progress("mixture", len(queue))
@@ -80,6 +81,9 @@ class Search:
         if len(self._stars) <= _WIDE_FIELD:
             return list(map(work, chosen))
         return each_in_forks(work, chosen)
+
+    def _screen(self, seed: Seed) -> tuple[float, Start | None]:
+        return seeds.screen(self._stars, seed, self._free, self._limits.among(seed.rows))
 
     def _is_spent(self, rows: Ints) -> bool:
         return bool(self._tried[rows].mean() > 0.5)
@@ -113,12 +117,12 @@ class Search:
             self._enter(trial)
 
     def _trial_from(self, seed: Seed) -> _Trial | None:
-        gain, start = seeds.screen(self._stars, seed, self._free)
+        gain, start = self._screen(seed)
         return self._trial(start) if gain >= _WORTH_A_FIT else None
 
     def _trial(self, start: Start | None) -> _Trial | None:
         """It changes nothing."""
-        grower = Grower(self._stars, self._free)
+        grower = Grower(self._stars, self._free, self._limits)
         if not (first := start and grower.round_fit(start)):
             return None
         best = grower.best_fit(first)

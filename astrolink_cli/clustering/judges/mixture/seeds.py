@@ -9,6 +9,7 @@ from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.judge import FindCandidates
 from astrolink_cli.clustering.judges.mixture.growing import Start
 from astrolink_cli.clustering.judges.mixture.likelihood import Component
+from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.motions import FREEDOMS, Motions
 from astrolink_cli.clustering.judges.mixture.shapes import Round
 from astrolink_cli.clustering.judges.mixture.stars import (
@@ -93,10 +94,12 @@ def _nearest(points: Floats, queries: Floats, k: int) -> tuple[Ints, Floats]:
     return tree.source[found.positions], found.squared_distances
 
 
-def screen(stars: Stars, seed: Seed, free: Floats) -> tuple[float, Start | None]:
+def screen(stars: Stars, seed: Seed, free: Floats, limits: Limits) -> tuple[float, Start | None]:
     """How far the stars that move like the seed crowd around it, as a log-likelihood ratio."""
     centre, motion = stars.centre_of(seed.rows), stars.motion[:, seed.rows]
     mean, variance = robust_spread(motion)[0], np.maximum(motion.var(axis=1), _LEAST_VARIANCE)
+    motions = limits.bounded(Motions(mean[:, None], np.diag(variance), FREEDOMS[0]))
+    variance = motions.scatter.diagonal()
     rows = stars.nearest(centre, int(np.clip(10 * seed.size, _SCREEN_STARS, _MOTION_STARS)))
     rows = rows[lots(rows, 1) < free[rows]]
     rows = rows[lots(rows) * np.arange(len(rows)) < _SCREEN_STARS]  # ever fewer of the far ones
@@ -109,10 +112,11 @@ def screen(stars: Stars, seed: Seed, free: Floats) -> tuple[float, Start | None]
     inner = np.geomspace(6, 0.9 * count, 24).astype(int)
     near, total = alike[:, inner - 1], alike[:, -1:]
     gain = share_gain(near, inner, total - near, count - inner)
+    radii = np.hypot(*window.offsets[:, inner - 1])
+    gain *= radii < 2 * limits.widest(motions)
     width, at = np.unravel_index(gain.argmax(), gain.shape)
-    radius = float(np.hypot(*window.offsets[:, inner[at] - 1]))
     odds = (near[width, at] + 1) / (inner[at] - near[width, at] + 1)
-    return float(gain.max()), _start(stars, centre, radius / 2, odds, mean, variances[width])
+    return float(gain.max()), _start(stars, centre, radii[at] / 2, odds, mean, variances[width])
 
 
 def central_crowd(stars: Stars, peak: Seed) -> Start | None:

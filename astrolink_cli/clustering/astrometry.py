@@ -1,0 +1,71 @@
+"""The parallaxes and proper motions of a run's rows, in mas and mas/yr."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from astrolink_cli.arrays import FeatureValues, Floats, Ints
+from astrolink_cli.feature_space import AstrometricFeatures, unit_vectors
+
+PRECISE = 5.0  # a parallax over its error, from which it gives a distance (Bailer-Jones 2015)
+_NORMAL_MAD = 1.4826
+
+
+class Astrometry(NamedTuple):
+    features: AstrometricFeatures
+    values: FeatureValues
+    errors: Floats | None  # [(parallax, proper motion), row]
+
+    def parallax(self, rows: Ints | slice) -> Floats:
+        return self.values[self.features.indices[0]][rows] * self.features.factors[0]
+
+    def proper_motion(self, rows: Ints | slice) -> Floats:
+        """`[(east, north), row]`"""
+        pairs = zip(self.features.indices[1:], self.features.factors[1:], strict=True)
+        return np.array([self.values[index][rows] * factor for index, factor in pairs])
+
+    def directions(self, rows: Ints | slice) -> Floats:
+        """`[3, row]`: unit vectors in the frame of the proper motions. With no sky, all alike."""
+        if not self.features.sky:
+            return unit_vectors(*np.zeros((2, len(self.parallax(rows)))))
+        angles = (self.values[index][rows] * radians for index, radians in self.features.sky)
+        return self.features.rotation @ unit_vectors(*angles)
+
+    def errors_of(self, rows: Ints) -> Floats:
+        """`[(parallax, proper motion), row]`, for the members of one group.
+
+        A cluster is thin in parallax, and Gaia's two errors are about equal. So with no error
+        columns, the scatter of the group's parallaxes stands in for both.
+        """
+        if self.errors is not None:
+            return self.errors[:, rows]
+        return np.full((2, len(rows)), robust_scatter(self.parallax(rows)))
+
+    def is_precise(self, rows: Ints) -> bool:
+        """Whether a group's stars have distances, so that its size is known in pc."""
+        return bool(np.median(self.parallax(rows) - PRECISE * self.errors_of(rows)[0]) > 0)
+
+
+def astrometric_errors(features: AstrometricFeatures, noise: Floats) -> Floats | None:
+    """`[(parallax, proper motion), row]`, from covariances. The median stands for a missing one."""
+    pairs = zip(features.flat_indices, features.factors, strict=True)
+    parallax, east, north = (noise[:, at, at] * np.float32(factor**2) for at, factor in pairs)
+    errors = np.sqrt([parallax, (east + north) / 2])
+    for column in errors:
+        if not (is_known := column > 0).any():
+            return None
+        if not is_known.all():
+            column[~is_known] = np.median(column[is_known])
+    return errors
+
+
+def robust_scatter(values: Floats) -> float:
+    """The standard deviation of a Gaussian with the same median absolute deviation."""
+    return _NORMAL_MAD * float(np.median(abs(values - np.median(values))))
+
+
+def tangent_axes(directions: Floats) -> Floats:
+    """`[(east, north), 3, row]`"""
+    x, y, z = directions
+    across = np.maximum(np.hypot(x, y), 1e-300)
+    return np.array([[-y / across, x / across, 0 * z], [-z * x / across, -z * y / across, across]])

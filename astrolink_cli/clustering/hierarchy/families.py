@@ -1,0 +1,90 @@
+"""From the smallest up, each set of rows is a leaf, a parent, or one cluster with a child."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from astrolink_cli.clustering.hierarchy.row_sets import RowSet, dense_half
+from astrolink_cli.clustering.sameness import are_one, holds
+from astrolink_cli.clustering.structure import Structure
+
+# Both were chosen on the catalogues of `tests/benchmarks/real_groups.py`.
+_LEAST_HEIGHT = 2.0  # in ln(density) over its saddle, from which a stretch's fringe is no field
+_NO_FRINGE = 0.8  # of a stretch's rows: a ball with so many leaves only the group's own outskirts
+
+IsRefused = Callable[[RowSet], bool]
+
+
+def form_families(sets: list[RowSet], structure: Structure, is_refused: IsRefused) -> None:
+    """Fill in the children. The first set is the root, and only its descendants are clusters."""
+    turns = sorted(sets[::-1], key=_turn)
+    rank = {row_set: turn for turn, row_set in enumerate(turns)}
+    waiting = defaultdict[RowSet, list[RowSet]](list)  # for each, the orphans that it holds
+    for outer in turns:
+        outer.children = waiting.pop(outer, [])
+        if outer is sets[0]:
+            break
+        stands = outer.cluster.is_given or _stands(outer, structure, is_refused)
+        for orphan in [outer] if stands else outer.children:
+            waiting[_next_holder(orphan, rank, rank[outer])].append(orphan)
+
+
+def _turn(row_set: RowSet) -> tuple[bool, int, bool]:
+    return row_set.cluster.is_given, row_set.size, row_set.whole < 0
+
+
+def _next_holder(orphan: RowSet, rank: dict[RowSet, int], now: int) -> RowSet:
+    """Of those that hold it, the next to have its turn. The root holds all, and is the last."""
+    stretch = orphan.holding_stretch
+    while stretch and rank[stretch] <= now:
+        stretch = stretch.holding_stretch
+    assert stretch
+    later = [holder for holder in orphan.holding_lists if rank[holder] > now]
+    return min([stretch, *later], key=rank.__getitem__)
+
+
+def _stands(outer: RowSet, structure: Structure, is_refused: IsRefused) -> bool:
+    """If it does, it has taken the place of any child that was the same cluster."""
+    children = outer.children
+    while inner := _same_child(outer, structure):
+        if not _outlines_better(outer, inner, structure):
+            if outer.children is children:
+                return False
+            break
+        if len(outer.children) > 1 and not outer.is_fit:  # it is the neighbours' association
+            break
+        outer.children = [child for child in outer.children if child is not inner] + inner.children
+    if is_refused(outer):
+        outer.children = children
+        return False
+    return True
+
+
+def _same_child(outer: RowSet, structure: Structure) -> RowSet | None:
+    """Its largest child, if the two are one; or if that is its dense half, and the rest fringe.
+
+    The merge tree has told its own nodes apart already, and so has the mixture its fits.
+    """
+    if not outer.children:
+        return None
+    inner = max(outer.children, key=lambda child: child.size)
+    if (inner.is_stretch and outer.is_stretch) or (inner.is_fit and outer.is_fit):
+        return None
+    if are_one(np.count_nonzero(outer.has(inner.rows)), inner.size, outer.size):
+        return inner
+    dense = dense_half(outer.rows, structure.density, outer.cluster.boundary)
+    return inner if holds(np.count_nonzero(inner.has(dense)), len(dense)) else None
+
+
+def _outlines_better(outer: RowSet, inner: RowSet, structure: Structure) -> bool:
+    """A fit gives true odds. A stretch runs down to its saddle, so its fringe may be field."""
+    if outer.is_fit != inner.is_fit:
+        return outer.is_fit
+    if not outer.is_stretch:
+        return outer.cluster.significance > inner.cluster.significance
+    fringe = outer.free_rows()
+    if not len(fringe) or inner.size >= _NO_FRINGE * outer.size:
+        return True
+    height = np.median(structure.density[fringe]) - outer.cluster.boundary
+    return bool(height * structure.method.span > _LEAST_HEIGHT)
