@@ -7,7 +7,7 @@ from astrolink_cli.errors import SettingsError
 from astrolink_cli.evaluation.histories import HISTORIES
 from astrolink_cli.runtime.output import check_output, writing
 
-_KINDS = ["halo", "field", "stream", "tails", "association", "pair", "sky"]
+_KINDS = ["halo", "field", "stream", "tails", "association", "pair", "sky", "galaxy"]
 
 
 @click.command(
@@ -15,6 +15,7 @@ _KINDS = ["halo", "field", "stream", "tails", "association", "pair", "sky"]
         "astrolink mock -o halo.fits --rows 100000 --history young",
         "astrolink mock -o field.fits --kind field --rows 5000",
         "astrolink mock -o stream.fits --kind stream --rows 60000",
+        "astrolink mock -o galaxy.fits --kind galaxy",
         "astrolink mock -o sky --kind sky",
     )
 )
@@ -28,6 +29,7 @@ _KINDS = ["halo", "field", "stream", "tails", "association", "pair", "sky"]
 def mock(output: Path, kind: str, rows: int, history: str, seed: int, overwrite: bool) -> None:
     """Write a mock stellar halo, labelled by satellite; or a Gaia field, labelled by cluster."""
     from astrolink_cli.evaluation.mock import UNITS, mock_halo
+    from astrolink_cli.evaluation.mock_galaxy import mock_galaxy
     from astrolink_cli.evaluation.sky_field import FIELD_UNITS, mock_field
     from astrolink_cli.evaluation.sky_shapes import mock_shape
     from astrolink_cli.formats.registry import write_sheet, writer_for
@@ -38,6 +40,12 @@ def mock(output: Path, kind: str, rows: int, history: str, seed: int, overwrite:
         return
     writer_for(output)
     check_output(output, overwrite)
+    if kind == "galaxy":
+        columns = mock_galaxy(rows, seed)
+        write_sheet(Sheet(columns, FIELD_UNITS), output, overwrite)
+        clusters = len(set(columns["cluster"].tolist()) - {0})
+        options.say(f"{rows:,} stars of a patch of the Galaxy (clusters: {clusters:,}): {output}")
+        return
     if kind != "halo":
         columns = mock_field(rows, seed) if kind == "field" else mock_shape(kind, rows, seed)
         field = Sheet(columns, FIELD_UNITS)

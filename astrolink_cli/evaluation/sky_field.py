@@ -64,8 +64,8 @@ def sky_field(
     shuffle = random.permutation(sum(part.shape[1] for part in parts))
     east, north, distance, *velocity, magnitude, colour = np.hstack(parts)[:, shuffle]
     truth = np.repeat(np.arange(len(parts), dtype=np.int32), [part.shape[1] for part in parts])
-    error = np.hypot(0.015, 0.5 * 10 ** (0.28 * (magnitude - 20)))
-    ra, dec = _on_sky(east * radius, north * radius, centre)
+    error = gaia_error(magnitude)
+    ra, dec = on_sky(east * radius, north * radius, centre)
     columns = {"source_id": np.arange(1, len(ra) + 1), "ra": ra.round(7), "dec": dec.round(7)}
     motions = (np.array(velocity) + np.array([[-20.0], [12.0]])) / (_KM_S * distance)
     for name, values in zip(("parallax", "pmra", "pmdec"), (1 / distance, *motions), strict=True):
@@ -74,6 +74,11 @@ def sky_field(
     colour = random.normal(colour, 0.01 + 0.1 * error)
     photometry = {"phot_g_mean_mag": magnitude.round(3), "bp_rp": colour.round(3)}
     return columns | photometry | {"cluster": truth[shuffle]}
+
+
+def gaia_error(magnitude: Floats) -> Floats:
+    """Of a parallax in mas, or a proper motion in mas/yr: about those of DR3, by G."""
+    return np.hypot(0.015, 0.5 * 10 ** (0.28 * (magnitude - 20)))
 
 
 def _field(
@@ -123,7 +128,7 @@ def _magnitudes(count: int, slope: float, random: np.random.Generator) -> Floats
     return _FAINTEST + np.log10(random.uniform(least, 1, count)) / slope
 
 
-def _on_sky(east: Floats, north: Floats, centre: tuple[float, float]) -> tuple[Floats, Floats]:
+def on_sky(east: Floats, north: Floats, centre: tuple[float, float]) -> tuple[Floats, Floats]:
     """Degrees, by the equal-area projection, so a flat field stays flat at any size."""
     longitude, latitude = np.radians(centre)
     offsets = np.radians([east, north])
