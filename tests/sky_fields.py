@@ -3,6 +3,7 @@
 import numpy as np
 
 from astrolink_cli import find_clusters
+from astrolink_cli.evaluation.mock_galaxy import Patch, mock_galaxy
 from astrolink_cli.evaluation.sky_field import sky_field
 
 SKY = {"features": "ra,dec,parallax,pmra,pmdec", "sky": "ra,dec"}
@@ -73,3 +74,10 @@ def without_errors(columns):
 
 def on_sky(columns, **settings):
     return find_clusters(columns, **SKY | settings)
+
+
+def empty_galaxy(rows, random):
+    """Any patch near the plane, from a deep cone to much of the bright sky."""
+    centre = random.uniform(0, 360), random.normal(0, 10)
+    patch = Patch(centre, 50 ** random.uniform(0.1, 1), random.uniform(10, 19))
+    return mock_galaxy(rows, int(random.integers(2**31)), 0, patch)

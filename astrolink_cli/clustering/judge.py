@@ -1,7 +1,7 @@
 """What a judge is given, and what it must offer. It turns candidates into findings."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from astrolink_cli.arrays import Array, FeatureValues, Floats, Ints
 from astrolink_cli.clustering.astrometry import Astrometry
@@ -37,8 +37,14 @@ class Case(NamedTuple):
     prior: Prior | None = None
 
 
-# Given a candidate's rows, and each row's chance of being in a listed finding: is it only field?
-Objection = Callable[[Ints, Floats], bool]
+class Critic(Protocol):
+    """A judge that models the field and its clusters can doubt the other judges' findings."""
+
+    def is_field(self, rows: Ints, claimed: Floats) -> bool:
+        """`rows` are a candidate's densest. `claimed` is each row's chance of being in a cluster."""
+
+    def explains(self, finding: int, members: Ints, group: Ints) -> bool:
+        """Whether a group, most of which is in this finding of its own, is a mere piece of it."""
 
 
 class Judge(NamedTuple):
@@ -46,8 +52,7 @@ class Judge(NamedTuple):
     find: Callable[[Case], Findings]
     # An odds table for new rows, in these of its findings. Without it, they follow a neighbour.
     odds_of: Callable[[Findings, Ints, Sample], Array] | None = None
-    # For a judge that models the field, and so can tell that a peak of density is a part of it.
-    objection: Callable[[Sample], Objection] | None = None
+    critic: Callable[[Findings, Sample], Critic] | None = None
     # Doubts about a cut at this threshold.
     warnings: Callable[[Structure, Findings, float], list[str]] | None = None
     reads_errors: bool = False  # a result does not hold those, so only a run can ask this judge

@@ -12,12 +12,17 @@ KM_S = 4.74047  # for 1 mas/yr at a parallax of 1 mas
 # are the limits of Cantat-Gaudin and Anders (2020), and globulars and dwarf galaxies are within.
 _FARTHEST = 0.66
 _ERROR_ALLOWANCE = 1.5  # crowding makes Gaia's errors larger than stated (Vasiliev et al. 2021)
-# The standard deviation across a group's short axis. That of an OB association is up to 30 pc.
-_WIDEST_PC = 50.0
+CROWDED_ERRORS = 3.0  # the same in the worst case: a globular's core
+_SYSTEMATIC = 0.02  # mas, by which Gaia's parallaxes are off from place to place (the same)
+_LEAST_PARALLAX = 5 * _SYSTEMATIC  # under it a group has no known distance, and may be a galaxy
+_LARGEST_PC = 100.0  # a standard deviation. An OB association's is up to 30
+# A wider group far away may be a stream. Those have under half the limit, and the distant disc of
+# the mock Galaxy has about all of it.
+_WIDE_SHARE = 0.5
 # Depth shows in the parallaxes if they are 20 times their errors, as all over 5 mas are.
 _RESOLVED, _NEARBY = 20.0, 5.0
 _STREAM = 4.0  # widths in its length, from which a group may be a stream
-_ROWS_A_TERM = 5  # for each term of a stream's drift, or the terms would fit away its scatter
+_STREAM_ROWS = 30  # with fewer, the 12 terms of a drift would fit away its scatter
 _MOST_ROWS = 2000  # which give a scatter to 3%
 
 
@@ -26,42 +31,63 @@ def motion_limit(max_dispersion: float, parallax: float) -> float:
     return max_dispersion * max(parallax, _FARTHEST) / KM_S
 
 
+class _Group(NamedTuple):
+    rows: Ints
+    directions: Floats
+    parallax: float  # the median
+    width: float  # radians, across its short axis
+    drift: Floats  # [term, row]: 1, and for a stream u, u^2 and w, the offsets along and across it
+
+
 class Prior(NamedTuple):
     astrometry: Astrometry
     max_dispersion: float  # km/s, in one dimension
 
     def refuses(self, rows: Ints) -> bool:
-        rows = rows[:: 1 + len(rows) // _MOST_ROWS]
-        directions = self.astrometry.directions(rows)
-        along, across = _principal_offsets(directions)
-        parallax = float(np.median(self.astrometry.parallax(rows)))
-        width = robust_scatter(across)
-        if 1000 * width > _WIDEST_PC * parallax and self.astrometry.is_precise(rows):
-            return True
-        is_stream = robust_scatter(along) > _STREAM * width
-        return self._warmth(rows, directions, parallax, along if is_stream else None) > 1
+        group = _group_of(self.astrometry, rows[:: 1 + len(rows) // _MOST_ROWS])
+        limit = motion_limit(self.max_dispersion, group.parallax)
+        if self._has_distance(group):
+            is_wide = 1000 * group.width > _LARGEST_PC * group.parallax
+            if self._depth(group) > 1 or (is_wide and self.astrometry.is_precise(group.rows)):
+                return True
+            limit *= _WIDE_SHARE if is_wide else 1
+        return self._warmth(group, limit) > 1
 
-    def _warmth(
-        self, rows: Ints, directions: Floats, parallax: float, along: Floats | None
-    ) -> float:
-        """The scatter of (mu - A v) / hypot(limit, 1.5 error), which is under 1 for a cluster.
+    def _has_distance(self, group: _Group) -> bool:
+        """As a whole. A cut at zero parallax gives any far group a median of under one error."""
+        error = np.median(self.astrometry.errors_of(group.rows)[0])
+        return bool(group.parallax > max(_LEAST_PARALLAX, _ERROR_ALLOWANCE * error))
+
+    def _depth(self, group: _Group) -> float:
+        """The scatter of the parallaxes p over hypot(100 pc p^2, 3 errors, 0.02 mas)."""
+        limit = np.hypot(_LARGEST_PC * group.parallax**2 / 1000, _SYSTEMATIC)
+        allowed = np.hypot(limit, CROWDED_ERRORS * self.astrometry.errors_of(group.rows)[0])
+        return _residual_scatter(self.astrometry.parallax(group.rows), group.drift, allowed)
+
+    def _warmth(self, group: _Group, limit: float) -> float:
+        """The scatter of (mu - A v) / hypot(limit, 1.5 error).
 
         A v is the proper motion that one velocity v gives a star, at its place and its distance.
-        A stream's velocity turns along its orbit, so there v is a quadratic in the offset `along`.
+        A stream's velocity turns along its orbit, so there v drifts.
         """
-        parallax_errors, motion_errors = self.astrometry.errors_of(rows)
-        terms = tangent_axes(directions)
-        if parallax > min(_RESOLVED * np.median(parallax_errors), _NEARBY):
-            terms = terms * self.astrometry.parallax(rows) / parallax
-        if along is not None and 2 * len(rows) >= _ROWS_A_TERM * 3 * terms.shape[1]:
-            offsets = along / along.std()
-            terms = np.concatenate([terms * offsets**power for power in range(3)], axis=1)
-        limit = motion_limit(self.max_dispersion, parallax)
-        allowed = np.hypot(limit, _ERROR_ALLOWANCE * motion_errors)
-        design = np.hstack(terms / allowed).T
-        motions = (self.astrometry.proper_motion(rows) / allowed).ravel()
-        velocity = np.linalg.lstsq(design, motions, rcond=None)[0]
-        return robust_scatter(motions - design @ velocity)
+        parallax_errors, motion_errors = self.astrometry.errors_of(group.rows)
+        axes = tangent_axes(group.directions)
+        if group.parallax > min(_RESOLVED * np.median(parallax_errors), _NEARBY):
+            axes = axes * self.astrometry.parallax(group.rows) / group.parallax
+        terms = np.hstack(np.hstack([axes * term for term in group.drift]))
+        allowed = np.tile(np.hypot(limit, _ERROR_ALLOWANCE * motion_errors), 2)
+        return _residual_scatter(self.astrometry.proper_motion(group.rows).ravel(), terms, allowed)
+
+
+def _group_of(astrometry: Astrometry, rows: Ints) -> _Group:
+    directions = astrometry.directions(rows)
+    offsets = _principal_offsets(directions)
+    length, width = map(robust_scatter, offsets)
+    drift = np.ones((1, len(rows)))
+    if length > _STREAM * width and len(rows) >= _STREAM_ROWS:
+        along, across = offsets / length
+        drift = np.vstack([drift, along, along**2, across])
+    return _Group(rows, directions, float(np.median(astrometry.parallax(rows))), width, drift)
 
 
 def _principal_offsets(directions: Floats) -> Floats:
@@ -69,3 +95,9 @@ def _principal_offsets(directions: Floats) -> Floats:
     axes = np.linalg.eigh(directions @ directions.T)[1]
     across, along, outward = axes.T @ directions
     return np.array([np.arctan2(along, outward * np.copysign(1, outward.sum())), across])
+
+
+def _residual_scatter(values: Floats, terms: Floats, allowed: Floats) -> float:
+    """About the least-squares sum of the `terms`, in units of what is `allowed`."""
+    design, scaled = (terms / allowed).T, values / allowed
+    return robust_scatter(scaled - design @ np.linalg.lstsq(design, scaled, rcond=None)[0])

@@ -74,11 +74,13 @@ def hierarchy_of(
     used = {judge.name: findings[judge.name] for judge in judges}
     knees = len(peaked_fields(candidates)) * settings.finds_cores
     threshold = shared_threshold(used.values(), knees, settings.pick(Standard))
-    objections = [
-        judge.objection(sample) for judge in judges if judge.objection and used[judge.name].tests
-    ]
+    critics = {
+        judge.name: judge.critic(used[judge.name], sample)
+        for judge in judges
+        if judge.critic and used[judge.name].tests
+    }
     rules, prior = settings.pick(Rules), prior_of(sample, settings)
-    return build_hierarchy(candidates, used, threshold, rules, objections, prior)
+    return build_hierarchy(candidates, used, threshold, rules, critics, prior)
 
 
 def cut_warnings(

@@ -1,6 +1,7 @@
 """Calibrate the counts judge on seeded noise: python -m tests.benchmarks.calibrate_counts
 
-The fields are boxes, slabs and smooth peaks. `quality` judges the fit on other shapes and seeds.
+The fields are boxes, slabs and smooth peaks; and for the cells, patches of a mock Galaxy.
+`quality` judges the fit on other shapes and seeds.
 """
 
 import itertools
@@ -17,8 +18,10 @@ from astrolink_cli.clustering.judges.counts.seeds import choose_seeds
 from astrolink_cli.clustering.judges.counts.significance import LEAST_EVIDENCE, tests_in
 from astrolink_cli.clustering.significance.calibrated_model import TABLE_PATH, table
 from tests.benchmarks.calibrate import BULK, SEED, THIN, slab
+from tests.sky_fields import empty_galaxy, on_sky
 
 SIZES = [(400, 60), (2500, 12), (20_000, 2)]  # rows, and runs of each shape
+GALAXIES = [5000, 20_000, 60_000] * 50  # rows
 CHANCES = np.geomspace(3e-2, 5e-4, 9)  # for each test: where thresholds fall
 
 
@@ -44,6 +47,14 @@ def noise_evidence(values):
     return evidence[:, strong[kept]], tests_in(len(points))
 
 
+def cell_evidence(random):
+    """That of each cell in mock Galaxies with no cluster, and the number of tests."""
+    fields = (empty_galaxy(rows, random) for rows in GALAXIES)
+    found = [on_sky(field, mixture=False).findings["counts"] for field in fields]
+    evidence = np.concatenate([each.parameters["cells"]["evidence"] for each in found])
+    return evidence, sum(each.tests for each in found)
+
+
 def fit_tail(ratios, tests):
     """The line L = offset - scale ln(chance) that bounds the simulated tail."""
     levels = np.sort(ratios)[::-1][(CHANCES * tests).astype(int)]
@@ -62,6 +73,7 @@ if __name__ == "__main__":
     tails = {
         "flat": fit_tail(even[0], even_tests),
         "sloped": fit_tail(np.append(even[1], peaked[1]), even_tests + peaked_tests),
+        "cells": fit_tail(*cell_evidence(random)),
     }
     TABLE_PATH.write_text(json.dumps(table() | {"counts": tails}).replace("], ", "],\n ") + "\n")
     print(f"{even_tests + peaked_tests:,} tests: {tails}")

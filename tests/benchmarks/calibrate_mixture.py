@@ -9,11 +9,14 @@ import json
 
 import numpy as np
 
+from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER
 from astrolink_cli.clustering.significance.calibrated_model import TABLE_PATH, table
+from astrolink_cli.results.judging import prior_of, sample_of
 from tests.benchmarks.calibrate import SEED
-from tests.sky_fields import UNEVEN, empty_field, on_sky
+from tests.sky_fields import UNEVEN, empty_field, empty_galaxy, on_sky
 
 SIZES = [(300, 10), (1500, 12), (6000, 8), (25_000, 2)]  # rows, and runs of each kind
+GALAXIES = [(2000, 40), (10_000, 40), (50_000, 20)]
 SLACK = 2.0  # a factor of about two in chance
 LEVELS = np.array([16, 12, 8, 6, 4, 3])  # ranks among the fields, where thresholds fall
 
@@ -22,6 +25,21 @@ def empty_fields():
     random = np.random.default_rng([SEED, 2])
     for kind, (rows, runs) in itertools.product(UNEVEN, SIZES):
         yield from (empty_field(kind, rows, random, errors=run % 2) for run in range(runs))
+    for rows, runs in GALAXIES:
+        yield from (empty_galaxy(rows, random) for _ in range(runs))
+
+
+def findings_in(field):
+    """The mixture's, but for the models of those that the prior would refuse."""
+    result = on_sky(field, counts=False)
+    findings = result.findings["mixture"]
+    if "models" not in findings.parameters:
+        return findings
+    prior = prior_of(sample_of(result.space, result.rows), result.settings)
+    members, models = findings.odds[findings.odds["odds"] > 1], findings.parameters["models"]
+    rows = [members["position"][members["finding"] == line] for line in models["finding"]]
+    is_listed = [len(each) >= SMALLEST_CLUSTER and not prior.refuses(each) for each in rows]
+    return findings._replace(parameters={"models": models[is_listed]})
 
 
 def fit_tail(scores, tests):
@@ -35,7 +53,7 @@ if __name__ == "__main__":
     tails = table()["mixture"]
     # So that every fit is kept, and none is taken for a cluster.
     table()["mixture"] = dict.fromkeys(tails, (-300, 200))
-    found = [on_sky(field, counts=False).findings["mixture"] for field in empty_fields()]
+    found = [findings_in(field) for field in empty_fields()]
     models = [own.parameters["models"] for own in found if "models" in own.parameters]
     tests = sum(own.tests for own in found)
     scores = {test: np.concatenate([own[test] for own in models]) for test in tails}

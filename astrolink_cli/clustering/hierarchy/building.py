@@ -1,12 +1,12 @@
 """One hierarchy from all findings. `docs/method.md` gives the rules."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.clustering.findings import Findings, odds_table, one_list
+from astrolink_cli.clustering.findings import Findings, first_lines, odds_table, one_list
 from astrolink_cli.clustering.hierarchy.arranging import arrange
 from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER, Kinship, settle
 from astrolink_cli.clustering.hierarchy.families import form_families
@@ -16,7 +16,7 @@ from astrolink_cli.clustering.hierarchy.outskirts import ordered_labels
 from astrolink_cli.clustering.hierarchy.refusals import Refusals
 from astrolink_cli.clustering.hierarchy.row_sets import RowSet, row_sets
 from astrolink_cli.clustering.hierarchy.stretches import Rules, choose_stretches
-from astrolink_cli.clustering.judge import Objection
+from astrolink_cli.clustering.judge import Critic
 from astrolink_cli.clustering.prior import Prior
 from astrolink_cli.clustering.structure import Moves, Structure
 from astrolink_cli.runtime.threads import take
@@ -41,7 +41,7 @@ def build_hierarchy(
     findings: Mapping[str, Findings],
     threshold: float,
     rules: Rules,
-    objections: Sequence[Objection] = (),
+    critics: Mapping[str, Critic] | None = None,
     prior: Prior | None = None,
 ) -> Hierarchy:
     table, odds = one_list(findings)[:2]
@@ -49,9 +49,9 @@ def build_hierarchy(
     odds = odds[table["significance"][odds["finding"]] >= threshold]
     least = max(rules.min_size or 0, SMALLEST_CLUSTER)
     of_wholes = odds[table["parent"][odds["finding"]] < 0]
-    refusals = Refusals(prior, objections, structure.density, of_wholes)
+    refusals = Refusals(prior, critics or {}, first_lines(findings), structure.density, of_wholes)
     moves = None
-    if len(odds) or objections or prior:
+    if len(odds) or critics or prior:
         sets = row_sets(stretches, table, odds, least)
         form_families(sets, structure, refusals)
         clusters, labels, membership, moves = _laid_out(sets[0], structure, table, odds, least)

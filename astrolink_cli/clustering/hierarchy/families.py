@@ -1,10 +1,11 @@
 """From the smallest up, each set of rows is a leaf, a parent, or one cluster with a child."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
+from astrolink_cli.clustering.hierarchy.refusals import Refusals
 from astrolink_cli.clustering.hierarchy.row_sets import RowSet, dense_half
 from astrolink_cli.clustering.sameness import are_one, holds
 from astrolink_cli.clustering.structure import Structure
@@ -13,19 +14,17 @@ from astrolink_cli.clustering.structure import Structure
 _LEAST_HEIGHT = 2.0  # in ln(density) over its saddle, from which a stretch's fringe is no field
 _NO_FRINGE = 0.8  # of a stretch's rows: a ball with so many leaves only the group's own outskirts
 
-IsRefused = Callable[[RowSet], bool]
 
-
-def form_families(sets: list[RowSet], structure: Structure, is_refused: IsRefused) -> None:
+def form_families(sets: list[RowSet], structure: Structure, refusals: Refusals) -> None:
     """Fill in the children. The first set is the root, and only its descendants are clusters."""
-    turns = sorted(sets[::-1], key=_turn)
+    turns = sorted(sets, key=_turn, reverse=True)[::-1]  # ties go to the later, inner one
     rank = {row_set: turn for turn, row_set in enumerate(turns)}
     waiting = defaultdict[RowSet, list[RowSet]](list)  # for each, the orphans that it holds
     for outer in turns:
         outer.children = waiting.pop(outer, [])
         if outer is sets[0]:
             break
-        stands = outer.cluster.is_given or _stands(outer, structure, is_refused)
+        stands = outer.cluster.is_given or _stands(outer, structure, refusals)
         for orphan in [outer] if stands else outer.children:
             waiting[_next_holder(orphan, rank, rank[outer])].append(orphan)
 
@@ -44,7 +43,7 @@ def _next_holder(orphan: RowSet, rank: dict[RowSet, int], now: int) -> RowSet:
     return min([stretch, *later], key=rank.__getitem__)
 
 
-def _stands(outer: RowSet, structure: Structure, is_refused: IsRefused) -> bool:
+def _stands(outer: RowSet, structure: Structure, refusals: Refusals) -> bool:
     """If it does, it has taken the place of any child that was the same cluster."""
     children = outer.children
     while inner := _same_child(outer, structure):
@@ -55,10 +54,19 @@ def _stands(outer: RowSet, structure: Structure, is_refused: IsRefused) -> bool:
         if len(outer.children) > 1 and not outer.is_fit:  # it is the neighbours' association
             break
         outer.children = [child for child in outer.children if child is not inner] + inner.children
-    if is_refused(outer):
+    if refusals.refuses(outer):
         outer.children = children
         return False
+    outer.children = list(_without_pieces(outer.children, outer, refusals))
     return True
+
+
+def _without_pieces(children: list[RowSet], outer: RowSet, refusals: Refusals) -> Iterator[RowSet]:
+    for child in children:
+        if refusals.is_piece(child, outer):
+            yield from _without_pieces(child.children, outer, refusals)
+        else:
+            yield child
 
 
 def _same_child(outer: RowSet, structure: Structure) -> RowSet | None:

@@ -1,30 +1,45 @@
 """Significant findings that are no clusters: pieces of the Galaxy, and peaks of the field."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 from astrolink_cli.arrays import Array, Floats
 from astrolink_cli.clustering.hierarchy.claims import best_of
 from astrolink_cli.clustering.hierarchy.row_sets import RowSet, dense_half
-from astrolink_cli.clustering.judge import Objection
+from astrolink_cli.clustering.judge import Critic
 from astrolink_cli.clustering.prior import Prior
 
 _FEWEST_FREE_ROWS = 10  # of a parent: fewer between its children cannot be judged
 
 
 class Refusals:
-    """Call it on a set of rows that has its children. `reasons` has those refused, by finding."""
+    """`reasons` has those that were refused, by finding."""
 
     def __init__(
-        self, prior: Prior | None, objections: Sequence[Objection], density: Floats, odds: Array
+        self,
+        prior: Prior | None,
+        critics: Mapping[str, Critic],
+        first_lines: Mapping[str, int],
+        density: Floats,
+        odds: Array,
     ) -> None:
-        self._prior, self._objections, self._density, self._odds = prior, objections, density, odds
+        self._prior, self._critics, self._first_lines = prior, critics, first_lines
+        self._density, self._odds = density, odds
         self.reasons: dict[int, str] = {}
 
-    def __call__(self, row_set: RowSet) -> bool:
-        if reason := (self._prior or self._objections) and self._reason(row_set):
+    def refuses(self, row_set: RowSet) -> bool:
+        """It must have its children."""
+        if reason := self._reason(row_set) if self._prior or self._critics else "":
             self.reasons[row_set.cluster.finding] = reason
         return bool(reason)
+
+    def is_piece(self, inner: RowSet, outer: RowSet) -> bool:
+        """Whether the outer one is a fit that accounts for the inner one."""
+        judge = outer.cluster.found_by
+        if inner.is_fit or judge not in self._critics:
+            return False
+        finding = outer.cluster.finding - self._first_lines[judge]
+        return self._critics[judge].explains(finding, outer.rows, inner.rows)
 
     @cached_property
     def _claimed(self) -> Floats:
@@ -42,4 +57,6 @@ class Refusals:
         if prior and prior.astrometry.is_precise(rows):  # the prior has told it from the field
             return ""
         dense = dense_half(free, self._density, row_set.cluster.boundary)
-        return "field" * any(objects(dense, self._claimed) for objects in self._objections)
+        return "field" * any(
+            critic.is_field(dense, self._claimed) for critic in self._critics.values()
+        )

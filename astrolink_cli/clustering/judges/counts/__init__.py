@@ -1,65 +1,51 @@
-"""The judge for small groups: does a ball hold more rows than its shell leads one to expect?
+"""The judge for small groups: does a region hold more rows than its surroundings suggest?
 
-A group of a few rows makes no prominent peak, since every kernel reaches beyond it.
-`docs/groups.md` gives the method.
+A group of a few rows makes no prominent peak, since every kernel reaches beyond it. The regions are
+`balls`; or, among stars whose distances are known, `cells`.
 """
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints, as_records
-from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table, odds_table
+from astrolink_cli.arrays import Array, Ints
+from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table
 from astrolink_cli.clustering.judge import Case, Judge, Sample
-from astrolink_cli.clustering.judges.counts.outline import distinct_balls, member_odds, outline
-from astrolink_cli.clustering.judges.counts.points import Points, coordinates_of
-from astrolink_cli.clustering.judges.counts.scan import scan
-from astrolink_cli.clustering.judges.counts.seeds import choose_seeds
-from astrolink_cli.clustering.judges.counts.significance import (
-    LEAST_EVIDENCE,
-    is_beyond_doubt,
-    significance,
-    tests_in,
-)
+from astrolink_cli.clustering.judges.counts.balls import find_balls, odds_in_balls
+from astrolink_cli.clustering.judges.counts.cells import find_cells, has_distance, odds_in_cells
+from astrolink_cli.clustering.judges.counts.points import Points
+from astrolink_cli.clustering.judges.counts.seeds import all_peaks, choose_seeds
+from astrolink_cli.clustering.judges.counts.significance import cell_significance, tests_in
 from astrolink_cli.clustering.significance.calibrated_model import MOST_DIMENSIONS
-from astrolink_cli.neighbours.search import search_from
-from astrolink_cli.neighbours.tree import build_tree
-
-_GATE_GROUPS = 4  # beyond doubt, from which a catalogue is clumpy: a smooth one seldom has one
-_NEAREST_BALLS = 3  # that are asked about a new row
 
 
 def _find(case: Case) -> Findings:
-    candidates = case.candidates
-    if not len(candidates.fields) or case.sample.space.scaling.dimensions > MOST_DIMENSIONS:
+    """The balls come first in its table, and then the cells."""
+    candidates, sample = case.candidates, case.sample
+    if not len(candidates.fields) or sample.space.scaling.dimensions > MOST_DIMENSIONS:
         return NO_FINDINGS
-    points = Points(candidates, case.sample)
-    tests = tests_in(len(points))
-    seeds = choose_seeds(candidates, points)
-    evidence = scan(points, seeds)
-    strong = np.flatnonzero(evidence.flat >= LEAST_EVIDENCE)
-    balls = outline(points, seeds[strong])
-    sure = balls.picked(np.flatnonzero(is_beyond_doubt(evidence, tests)[strong]))
-    is_clumpy = len(distinct_balls(sure, len(points))) >= _GATE_GROUPS
-    kept = distinct_balls(balls, len(points))
-    balls = balls.picked(kept)
-    sigma = significance(evidence, is_clumpy)[strong[kept]]
-    ball, slot = np.nonzero(balls.odds > 1)
-    rows, copies = points.rows_of(balls.members[ball, slot])
-    odds = odds_table(np.repeat(ball, copies), rows, np.repeat(balls.odds[ball, slot], copies))
-    shapes = as_records({"centre": balls.centre, "radius": balls.radius})
-    return Findings(finding_table(sigma, found_by=b"counts"), odds, tests, {"balls": shapes})
+    points = Points(candidates, sample)
+    seeds, tests = choose_seeds(candidates, points), tests_in(len(points))
+    if (is_precise := has_distance(sample)) is None:
+        return find_balls(points, seeds, tests)
+    assert sample.astrometry
+    balls = find_balls(points, seeds[~is_precise[points.first_rows[seeds]]], tests)
+    distinct = points.first_rows[is_precise[points.first_rows]]
+    cells = find_cells(sample.astrometry, distinct, all_peaks(candidates))
+    table = finding_table(cell_significance(cells["evidence"]), found_by=b"counts")
+    lines = len(balls.table) + np.arange(len(cells))
+    odds = odds_in_cells(cells, lines, sample.astrometry)
+    parameters = {**balls.parameters, "cells": cells}
+    return Findings(np.append(balls.table, table), np.append(balls.odds, odds), tests, parameters)
 
 
 def _odds_of(findings: Findings, chosen: Ints, new: Sample) -> Array:
-    balls = findings.parameters["balls"][chosen]
-    tree = build_tree(balls["centre"].T.copy())
-    points: Floats = coordinates_of(new.space, np.array(new.values), new.host)
-    count = min(_NEAREST_BALLS, len(balls))
-    periods = (new.space.host_scaling or new.space.scaling).periods
-    found = search_from(tree, tree.source.astype(np.uint64), points, count, periods)
-    ball = tree.source[found.positions]
-    odds = member_odds(found.squared_distances, balls["radius"][ball])
-    row, slot = np.nonzero(odds > 1)
-    return odds_table(chosen[ball[row, slot]], row, odds[row, slot])
+    balls = len(findings.parameters["balls"])
+    in_balls, in_cells = chosen[chosen < balls], chosen[chosen >= balls]
+    odds = odds_in_balls(findings.parameters["balls"], in_balls, new)
+    if not len(in_cells):
+        return odds
+    assert new.astrometry
+    cells = findings.parameters["cells"][in_cells - balls]
+    return np.append(odds, odds_in_cells(cells, in_cells, new.astrometry))
 
 
 JUDGE = Judge("counts", _find, _odds_of)

@@ -14,7 +14,7 @@ SHELL = 16  # rows, beyond as many as the ball holds
 # A smooth density changes between a ball and its shell. So a ball counts only for rows that lie
 # closer together than this share of the shell's spacing.
 _SPACING = 0.9
-_FEWEST_DIRECTIONS = 10  # fewer cannot tell a line from a ball
+FEWEST_DIRECTIONS = 10  # fewer cannot tell a line from a ball
 _TINY = 1e-300
 
 
@@ -68,8 +68,8 @@ def _count_balls(
             slope = min(_growth_beyond(distances, rows, usable), 1.0 if is_a_line else spanned)
             ratio = max(distances[ball - 1], _TINY) / max(distances[rows - 1], _TINY) / _SPACING
             trials, share = _share_in_ball(sums, ball, rows)
-            flat = _excess_ratio(trials, share, ratio**spanned)
-            sloped = _excess_ratio(trials, share, ratio**slope)
+            flat = excess_ratio(trials, share, ratio**spanned)
+            sloped = excess_ratio(trials, share, ratio**slope)
             evidence.flat[seed] = max(evidence.flat[seed], flat)
             evidence.sloped[seed] = max(evidence.sloped[seed], sloped)
 
@@ -94,7 +94,7 @@ def _add_up(offsets: Floats, distances: Floats, weights: Floats, usable: int, su
 
 @helper
 def _dimensions_of_ball(sums: _Sums, ball: int, rows: int, dimensions: float) -> float:
-    rim_end = min(ball // 2 + max(ball, _FEWEST_DIRECTIONS), rows)
+    rim_end = min(ball // 2 + max(ball, FEWEST_DIRECTIONS), rows)
     at_rim = _spanned_dimensions(sums.moments, ball // 2, rim_end)
     spanned = min(at_rim, _spanned_dimensions(sums.moments, 1, rows), dimensions)
     # D' = 1 + (D - 1) D / d. A few field rows make a stream's D too high, and then beads of it.
@@ -137,7 +137,7 @@ def _share_in_ball(sums: _Sums, ball: int, rows: int) -> tuple[float, float]:
 
 
 @helper
-def _excess_ratio(trials: float, share: float, expected: float) -> float:
+def excess_ratio(trials: float, share: float, expected: float) -> float:
     """`binomial.excess_ratio`, for one count."""
     if share <= expected:
         return 0.0

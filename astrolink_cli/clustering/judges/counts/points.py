@@ -60,6 +60,10 @@ class Points:
     def __len__(self) -> int:
         return self._count
 
+    @property
+    def first_rows(self) -> Ints:
+        return np.arange(self._rows) if self._firsts is None else self._firsts
+
     def of_rows(self, rows: Ints) -> Ints:
         return rows if self._firsts is None else np.searchsorted(self._firsts, rows, "right") - 1
 

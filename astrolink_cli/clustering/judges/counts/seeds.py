@@ -18,6 +18,14 @@ def choose_seeds(candidates: Structure, points: Points) -> Ints:
     return points.in_space_order(peaks)
 
 
+def all_peaks(candidates: Structure) -> Ints:
+    """As rows. A cell is cheap, and finds groups that the merge tree hardly shows."""
+    assert candidates.crowded is not None
+    return np.concatenate(
+        [candidates.fields["start"], candidates.groups["split"], candidates.crowded]
+    )
+
+
 def _peaks_of_nodes(candidates: Structure) -> Ints:
     """Every list of the aggregation begins with a peak."""
     groups = candidates.groups

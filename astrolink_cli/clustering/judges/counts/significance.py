@@ -32,6 +32,10 @@ def significance(evidence: Evidence, is_clumpy: bool) -> Floats:
     return calibrated_model.to_sigma(np.minimum(log_chance, math.log(0.9)))
 
 
+def cell_significance(evidence: Floats) -> Floats:
+    return calibrated_model.to_sigma(np.minimum(_log_chance(evidence, "cells"), math.log(0.9)))
+
+
 def _log_chance(ratio: Floats, null: str) -> Floats:
     """In noise, one test exceeds the ratio L with the chance exp((offset - L) / scale)."""
     offset, scale = calibrated_model.table()["counts"][null]

@@ -4,18 +4,20 @@
 the order of `shapes`, `motions`, `field`, `likelihood`, `growing` and `evidence`.
 """
 
-from functools import cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints, as_records
 from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table, odds_table
-from astrolink_cli.clustering.judge import Case, Judge, Objection, Sample
+from astrolink_cli.clustering.judge import Case, Judge, Sample
 from astrolink_cli.clustering.judges.mixture import format_1
+from astrolink_cli.clustering.judges.mixture.evidence import joint_significance
+from astrolink_cli.clustering.judges.mixture.explaining import explains
 from astrolink_cli.clustering.judges.mixture.joining import cores_of, joined, nested_odds
 from astrolink_cli.clustering.judges.mixture.limits import Limits
-from astrolink_cli.clustering.judges.mixture.model import as_columns, from_record
+from astrolink_cli.clustering.judges.mixture.model import Model, as_columns, from_record
 from astrolink_cli.clustering.judges.mixture.search import Found, Search
 from astrolink_cli.clustering.judges.mixture.shapes import Round, Tailed
 from astrolink_cli.clustering.judges.mixture.standing import stands_out
@@ -56,11 +58,13 @@ def _with_clusters(findings: Findings, found: list[Found]) -> Findings:
     lines, records, odds = list[tuple[float, int, str]](), list[dict[str, Any]](), []
     for pieces in joined(found):
         whole, shapes = len(lines), [own.model.shape for own in pieces]
-        cores, sigma = cores_of(shapes), max(own.evidence.significance for own in pieces)
+        cores = cores_of(shapes)
+        sigma = joint_significance(piece.evidence for piece in pieces)
         lines.append((sigma, -1, Tailed.name if cores else shapes[0].name))
         for core in cores:
             is_round = isinstance(shapes[core], Tailed)
-            lines.append((sigma, whole, Round.name if is_round else shapes[core].name))
+            name = Round.name if is_round else shapes[core].name
+            lines.append((pieces[core].core_significance, whole, name))
         rows, nested = nested_odds([(own.rows, own.odds) for own in pieces], cores)
         odds += [odds_table(np.array(whole + part), rows, own) for part, own in enumerate(nested)]
         records += [
@@ -73,28 +77,51 @@ def _with_clusters(findings: Findings, found: list[Found]) -> Findings:
     return findings._replace(table=table, odds=np.concatenate(odds), parameters=parameters)
 
 
+def _models_of(findings: Findings, finding: int) -> tuple[int, list[Model]]:
+    """The whole cluster, of which this finding may be a core; and the models of its pieces."""
+    records, parent = findings.parameters["models"], findings.table["parent"][finding]
+    whole = finding if parent < 0 else parent
+    return whole, [from_record(record) for record in records[records["finding"] == whole]]
+
+
+def _frame_of(findings: Findings) -> Frame:
+    stored = findings.parameters["frame"][0]
+    return Frame(**{name: stored[name].copy() for name in stored.dtype.names})
+
+
 def _odds_in(stars: Stars, findings: Findings, finding: int) -> tuple[Ints, Floats]:
     if "models" not in findings.parameters:
         return format_1.odds_in(stars, findings.parameters["components"], finding)
-    records, parent = findings.parameters["models"], findings.table["parent"][finding]
-    whole = finding if parent < 0 else parent
-    models = [from_record(record) for record in records[records["finding"] == whole]]
+    whole, models = _models_of(findings, finding)
     cores = cores_of([model.shape for model in models])
     rows, nested = nested_odds([model.odds_around(stars) for model in models], cores)
     return rows, nested[finding - whole]
 
 
 def _odds_of(findings: Findings, chosen: Ints, new: Sample) -> Array:
-    stored = findings.parameters["frame"][0]
-    frame = Frame(**{name: stored[name].copy() for name in stored.dtype.names})
-    stars = Stars(new.space.scaling.features, new.values, new.noise, frame=frame)
+    stars = Stars(new.space.scaling.features, new.values, new.noise, frame=_frame_of(findings))
     tables = [odds_table(finding, *_odds_in(stars, findings, finding)) for finding in chosen]
     return np.concatenate([NO_FINDINGS.odds, *tables])
 
 
-def _objection(sample: Sample) -> Objection:
-    stars = cache(lambda: Stars(sample.space.scaling.features, sample.values))
-    return lambda rows, claimed: not stands_out(stars(), rows, claimed)
+class _Critic:
+    def __init__(self, findings: Findings, sample: Sample) -> None:
+        self._findings, self._sample = findings, sample
+
+    @cached_property
+    def _stars(self) -> Stars:
+        """With no errors, which a result does not hold."""
+        frame = _frame_of(self._findings) if "models" in self._findings.parameters else None
+        frame = frame and frame._replace(typical=0 * frame.typical)
+        return Stars(self._sample.space.scaling.features, self._sample.values, frame=frame)
+
+    def is_field(self, rows: Ints, claimed: Floats) -> bool:
+        return not stands_out(self._stars, rows, claimed)
+
+    def explains(self, finding: int, members: Ints, group: Ints) -> bool:
+        if "models" not in self._findings.parameters:  # format 1 had only round shapes
+            return True
+        return explains(self._stars, _models_of(self._findings, finding)[1], members, group)
 
 
-JUDGE = Judge("mixture", _find, _odds_of, _objection, reads_errors=True)
+JUDGE = Judge("mixture", _find, _odds_of, _Critic, reads_errors=True)

@@ -1,6 +1,7 @@
 """Is a fitted cluster real? `tests/benchmarks/calibrate_mixture.py` turns each test into sigma."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from astrolink_cli.clustering.judges.mixture.field import (
     least_width,
 )
 from astrolink_cli.clustering.judges.mixture.fitting import Fit, refitted
-from astrolink_cli.clustering.judges.mixture.shapes import DriftingSlope, Slope, Track
+from astrolink_cli.clustering.judges.mixture.shapes import DriftingSlope, Slope, Tailed, Track
 from astrolink_cli.clustering.judges.mixture.standing import has_dip
 from astrolink_cli.clustering.judges.mixture.stars import Stars, weighted_spread
 from astrolink_cli.clustering.significance import calibrated_model
@@ -32,11 +33,28 @@ class Evidence(NamedTuple):
     dispersion: float  # its intrinsic width over the field's, in the median feature
 
     @property
-    def significance(self) -> float:
+    def log_chance(self) -> float:
         """In empty fields, one test exceeds a score s with the chance exp((offset - s) / scale)."""
         tails = calibrated_model.table()["mixture"]
         log_chances = [(tails[test][0] - getattr(self, test)) / tails[test][1] for test in tails]
-        return float(calibrated_model.to_sigma(np.array(min(*log_chances, -1e-3))))
+        return float(min(*log_chances, -1e-3))
+
+    @property
+    def significance(self) -> float:
+        return joint_significance([self])
+
+
+def joint_significance(pieces: Iterable[Evidence]) -> float:
+    """Each piece was fitted without the others' stars, so their chances multiply."""
+    return float(calibrated_model.to_sigma(np.array(sum(piece.log_chance for piece in pieces))))
+
+
+def core_significance(fit: Fit, evidence: Evidence) -> float:
+    """A core among tails is judged by its score over that of a track alone."""
+    if not isinstance(fit.components[0].shape, Tailed):
+        return evidence.significance
+    gain = fit.score - refitted(fit, Track).score
+    return evidence._replace(crowding=min(gain, evidence.crowding), coldness=-np.inf).significance
 
 
 def weigh(fit: Fit, stars: Stars) -> Evidence:

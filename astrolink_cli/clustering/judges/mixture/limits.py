@@ -9,9 +9,8 @@ from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.astrometry import PRECISE
 from astrolink_cli.clustering.judges.mixture.motions import Motions
 from astrolink_cli.clustering.judges.mixture.stars import Frame
-from astrolink_cli.clustering.prior import Prior, motion_limit
+from astrolink_cli.clustering.prior import CROWDED_ERRORS, Prior, motion_limit
 
-_ERROR_ALLOWANCE = 3.0  # in a globular's crowded core, Gaia's errors are understated so far
 _DEEPEST_PC = 40.0  # the Hyades with their tails, along the line of sight
 # A fit is of one cluster, and a wider group is an association of them. Tidal radii are 5 to 20 pc.
 _WIDEST_PC = 15.0
@@ -70,7 +69,7 @@ class Limits(NamedTuple):
         widths = self._widths(motions)
         depth = min(widths[0] / max(parallax, 1e-3), _DEEPEST_PC * max(parallax, 0) / 1000)
         limit = motion_limit(self.prior.max_dispersion, parallax)
-        at_one_distance = math.hypot(limit, _ERROR_ALLOWANCE * self._errors(motions)[1])
+        at_one_distance = math.hypot(limit, CROWDED_ERRORS * self._errors(motions)[1])
         bounds = np.hypot(at_one_distance, depth * np.array(proper_motion))
         excess[self.features[1:]] = widths[1:] / bounds
         return excess

@@ -2,18 +2,14 @@
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.judges.mixture.fitting import Fit, climb, started
 from astrolink_cli.clustering.judges.mixture.growing import FEWEST_MEMBERS
 from astrolink_cli.clustering.judges.mixture.shapes import Round
-from astrolink_cli.clustering.judges.mixture.stars import Stars, robust_spread
-
-_APART = 2.0  # widths, in place or in motion, from which two Gaussians have a dip between them
-_FAR_APART = 8.0  # radii, from which they are two even if they move alike
+from astrolink_cli.clustering.sameness import holds
 
 
 def as_a_pair(fit: Fit) -> Fit | None:
-    """Two round clusters in place of one, if they score higher and are apart in place and motion.
+    """Two round clusters in place of one, if they score higher and neither holds the other.
 
     The score alone would split real clusters, whose profiles no shape fits exactly.
     """
@@ -34,40 +30,21 @@ def as_a_pair(fit: Fit) -> Fit | None:
     sizes = pair.chances @ window.weights
     if pair.score <= fit.score or sizes.min() < FEWEST_MEMBERS:
         return None
-    (first, first_motions), (second, second_motions) = pair.components
-    assert isinstance(first, Round) and isinstance(second, Round)  # noqa: PT018
-    on_sky = (
-        np.linalg.norm(first.centre - second.centre)
-        / np.hypot(first.radius, second.radius)
-        * np.sqrt(2)
-    )
-    gap = (first_motions.mean - second_motions.mean)[:, 0]
-    scatter = (first_motions.scatter + second_motions.scatter) / 2 + _least_noise(fit)
-    in_motion = np.sqrt(gap @ np.linalg.solve(scatter, gap))
-    return pair if on_sky > (_APART if in_motion > _APART else _FAR_APART) else None
+    return None if _holds(pair, 0, 1) or _holds(pair, 1, 0) else pair
 
 
-def _least_noise(fit: Fit) -> Floats:
-    """The errors of the better-measured members, under which a difference may be systematic."""
-    noise = fit.ground.window.noise
-    if noise is None:
-        return np.zeros(1)
-    return np.diag(
-        np.quantile(noise.diagonal()[fit.chances[0] >= fit.chances[0].max() / 2], 0.1, axis=0)
-    )
+def _holds(pair: Fit, outer: int, inner: int) -> bool:
+    """As in the hierarchy, a fit's body is where its odds exceed the median of its members'."""
+    odds = pair.chances / np.maximum(1 - pair.chances.sum(axis=0), 1e-12)
+    is_member = pair.chances > 0.5
+    if not is_member.any(axis=1).all():
+        return True
+    is_in_body = odds[outer] >= np.quantile(odds[outer, is_member[outer]], 0.1)
+    return bool(holds(np.sum(is_in_body & is_member[inner]), np.sum(is_member[inner])))
 
 
-def are_apart(stars: Stars, new: Ints, known: Ints) -> bool:
-    """Whether two sets of members differ in place or in motion, by the width of the wider."""
-    for values in (stars.directions, stars.motion):
-        (first, first_width), (second, second_width) = (
-            robust_spread(values[:, own]) for own in (new, known)
-        )
-        width = np.maximum(first_width, second_width)
-        if values is stars.directions:
-            width = np.linalg.norm(width) / np.sqrt(2)
-        if np.linalg.norm((first - second) / width) > _APART * (
-            1.5 if values is stars.directions else 1
-        ):
-            return True
-    return False
+def alone(pair: Fit, component: int) -> Fit:
+    """One of the two, fitted again without the other's stars, so that it has its own evidence."""
+    window = pair.ground.window
+    window = window._replace(weights=window.weights * (1 - pair.chances[1 - component]))
+    return climb(pair.ground._replace(window=window), [pair.components[component]])

@@ -10,15 +10,16 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.judge import FindCandidates
 from astrolink_cli.clustering.judges.mixture import seeds
-from astrolink_cli.clustering.judges.mixture.evidence import Evidence, weigh
+from astrolink_cli.clustering.judges.mixture.evidence import Evidence, core_significance, weigh
 from astrolink_cli.clustering.judges.mixture.fitting import Fit
 from astrolink_cli.clustering.judges.mixture.growing import FEWEST_MEMBERS, Grower, Start
 from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.model import Model
-from astrolink_cli.clustering.judges.mixture.pairs import are_apart, as_a_pair
+from astrolink_cli.clustering.judges.mixture.pairs import alone, as_a_pair
 from astrolink_cli.clustering.judges.mixture.seeds import Seed
 from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.judges.mixture.windows import LEAST_WINDOW
+from astrolink_cli.clustering.sameness import are_one, count_shared
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.runtime.forking import each_in_forks
 from astrolink_cli.runtime.journal import progress
@@ -35,6 +36,7 @@ _TOGETHER, _LOOK_AHEAD = 16, 64  # seeds. They are fixed, so that no answer depe
 class Found:
     model: Model
     evidence: Evidence
+    core_significance: float  # of its compact part
     rows: Ints
     odds: Floats  # [part, star]
 
@@ -142,10 +144,17 @@ class Search:
         evidence = weigh(fit, self._stars)
         if evidence.significance < 0:
             return []
-        if evidence.significance >= CLAIMS_FROM:
-            fit = as_a_pair(fit) or fit
-        models = (Model.of(self._stars, fit, own) for own in range(len(fit.components)))
-        return [Found(model, evidence, *model.odds_around(self._stars)) for model in models]
+        if evidence.significance >= CLAIMS_FROM and (pair := as_a_pair(fit)):
+            halves = (alone(pair, half) for half in range(2))
+            return [
+                self._found(pair, at, weigh(half, self._stars)) for at, half in enumerate(halves)
+            ]
+        return [self._found(fit, 0, evidence)]
+
+    def _found(self, fit: Fit, component: int, evidence: Evidence) -> Found:
+        model = Model.of(self._stars, fit, component)
+        in_core = core_significance(fit, evidence)
+        return Found(model, evidence, in_core, *model.odds_around(self._stars))
 
     def _add(self, found: list[Found]) -> bool:
         """Returns whether there is a new cluster among them."""
@@ -153,25 +162,15 @@ class Search:
         return any([self._keep(new, earlier) and new.is_sure for new in found])  # noqa: C419 (all)
 
     def _keep(self, new: Found, earlier: list[Found]) -> bool:
-        """It takes the place of those of the `earlier` that are pieces of it."""
+        """Unless it is one of the `earlier`, found again in the stars that that one left."""
         members = new.members
         self._tried[members] = True
         if self._free[members].sum() < FEWEST_MEMBERS:
             return False
-        earlier = [own for own in earlier if own.model.meets(new.model)]
-        pieces = {own for own in earlier if new.is_sure and _is_piece(own.members, members)}
-        others = (own for own in earlier if own not in pieces)
-        # A real cluster's core and halo seldom follow one profile, so it can be found twice.
-        if not all(are_apart(self._stars, members, own.members) for own in others):
-            return False
-        for piece in (own for own in self.found if own in pieces):
-            self._free[piece.rows] *= 1 + piece.odds.sum(axis=0)
-        self.found = [own for own in self.found if own not in pieces] + [new]
+        for known in (known.members for known in earlier if known.model.meets(new.model)):
+            if are_one(count_shared(known, members), len(known), len(members)):
+                return False
+        self.found.append(new)
         if new.is_sure:
             self._free[new.rows] /= 1 + new.odds.sum(axis=0)
         return True
-
-
-def _is_piece(known: Ints, new: Ints) -> bool:
-    """Whether a new and larger cluster accounts for most of a known one."""
-    return len(new) > 1.5 * len(known) and bool(np.isin(known, new).mean() > 0.5)
