@@ -41,7 +41,7 @@ class Critic(Protocol):
     """A judge that models the field and its clusters can doubt the other judges' findings."""
 
     def is_field(self, rows: Ints, claimed: Floats) -> bool:
-        """`rows` are a candidate's densest. `claimed` is each row's chance of being in a cluster."""
+        """`rows` are a candidate's densest. `claimed` is each row's chance to be in a cluster."""
 
     def explains(self, finding: int, members: Ints, group: Ints) -> bool:
         """Whether a group, most of which is in this finding of its own, is a mere piece of it."""

@@ -10,7 +10,7 @@ import json
 import numpy as np
 
 from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER
-from astrolink_cli.clustering.significance.calibrated_model import TABLE_PATH, table
+from astrolink_cli.clustering.significance.calibrated_model import TABLE_PATH, mixture_trials, table
 from astrolink_cli.results.judging import prior_of, sample_of
 from tests.benchmarks.calibrate import SEED
 from tests.sky_fields import UNEVEN, empty_field, empty_galaxy, on_sky
@@ -32,7 +32,7 @@ def empty_fields():
 def findings_in(field):
     """The mixture's, but for the models of those that the prior would refuse."""
     result = on_sky(field, counts=False)
-    findings = result.findings["mixture"]
+    findings = result.findings["mixture"]._replace(tests=mixture_trials(len(result.labels)))
     if "models" not in findings.parameters:
         return findings
     prior = prior_of(sample_of(result.space, result.rows), result.settings)

@@ -47,6 +47,8 @@ def _stands(outer: RowSet, structure: Structure, refusals: Refusals) -> bool:
     """If it does, it has taken the place of any child that was the same cluster."""
     children = outer.children
     while inner := _same_child(outer, structure):
+        if inner.is_fit and len(outer.children) > 1:
+            break
         if not _outlines_better(outer, inner, structure):
             if outer.children is children:
                 return False
@@ -81,6 +83,8 @@ def _same_child(outer: RowSet, structure: Structure) -> RowSet | None:
         return None
     if are_one(np.count_nonzero(outer.has(inner.rows)), inner.size, outer.size):
         return inner
+    if outer.is_fit:  # its model can tell a piece of it from a child
+        return None
     dense = dense_half(outer.rows, structure.density, outer.cluster.boundary)
     return inner if holds(np.count_nonzero(inner.has(dense)), len(dense)) else None
 

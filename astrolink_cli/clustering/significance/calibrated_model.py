@@ -155,9 +155,14 @@ def gap_warnings(evidence: Evidence, around: Surroundings, k_den: int) -> list[s
     ]
 
 
+def mixture_trials(rows: int) -> int:
+    """About as many as a catalogue has groups in all its features, and again in its motions."""
+    return 10 + rows // 40
+
+
 def mixture_tests(rows: int) -> int:
-    """This sets the judge's share of the false alarms: about a third, in a large catalogue."""
-    return 10 + rows // 500
+    """Its share of the false alarms. If every trial counted, it would leave the others none."""
+    return min(mixture_trials(rows), 60 + rows // 500)
 
 
 def threshold(false_alarm: float, false_share: float, sigma: Floats, tests: int) -> float:

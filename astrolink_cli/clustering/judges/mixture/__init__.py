@@ -13,8 +13,8 @@ from astrolink_cli.arrays import Array, Floats, Ints, as_records
 from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table, odds_table
 from astrolink_cli.clustering.judge import Case, Judge, Sample
 from astrolink_cli.clustering.judges.mixture import format_1
-from astrolink_cli.clustering.judges.mixture.evidence import joint_significance
-from astrolink_cli.clustering.judges.mixture.explaining import explains
+from astrolink_cli.clustering.judges.mixture.evidence import significance_among
+from astrolink_cli.clustering.judges.mixture.explaining import explains, without_core
 from astrolink_cli.clustering.judges.mixture.joining import cores_of, joined, nested_odds
 from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.model import Model, as_columns, from_record
@@ -38,7 +38,7 @@ def _find(case: Case) -> Findings:
     search.run(case.candidates, case.find_candidates)
     frame = as_records({name: own[None] for name, own in stars.frame._asdict().items()})
     findings = NO_FINDINGS._replace(tests=mixture_tests(len(stars)), parameters={"frame": frame})
-    return _with_clusters(findings, search.found) if search.found else findings
+    return _with_clusters(findings, search.found, len(stars)) if search.found else findings
 
 
 def _lacks_a_field(case: Case) -> bool:
@@ -53,18 +53,19 @@ def _lacks_a_field(case: Case) -> bool:
     return True
 
 
-def _with_clusters(findings: Findings, found: list[Found]) -> Findings:
+def _with_clusters(findings: Findings, found: list[Found], stars: int) -> Findings:
     """A finding for each cluster, followed by one for each of its cores."""
     lines, records, odds = list[tuple[float, int, str]](), list[dict[str, Any]](), []
     for pieces in joined(found):
         whole, shapes = len(lines), [own.model.shape for own in pieces]
         cores = cores_of(shapes)
-        sigma = joint_significance(piece.evidence for piece in pieces)
+        sigma = significance_among(stars, [piece.evidence for piece in pieces])
         lines.append((sigma, -1, Tailed.name if cores else shapes[0].name))
         for core in cores:
             is_round = isinstance(shapes[core], Tailed)
             name = Round.name if is_round else shapes[core].name
-            lines.append((pieces[core].core_significance, whole, name))
+            in_core = significance_among(stars, [pieces[core].core_evidence])
+            lines.append((in_core, whole, name))
         rows, nested = nested_odds([(own.rows, own.odds) for own in pieces], cores)
         odds += [odds_table(np.array(whole + part), rows, own) for part, own in enumerate(nested)]
         records += [
@@ -121,7 +122,10 @@ class _Critic:
     def explains(self, finding: int, members: Ints, group: Ints) -> bool:
         if "models" not in self._findings.parameters:  # format 1 had only round shapes
             return True
-        return explains(self._stars, _models_of(self._findings, finding)[1], members, group)
+        whole, models = _models_of(self._findings, finding)
+        if whole == finding:  # a core is a finding of its own, which may not be listed
+            models = list(map(without_core, models))
+        return explains(self._stars, models, members, group)
 
 
 JUDGE = Judge("mixture", _find, _odds_of, _Critic, reads_errors=True)

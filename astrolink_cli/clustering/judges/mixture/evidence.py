@@ -41,20 +41,26 @@ class Evidence(NamedTuple):
 
     @property
     def significance(self) -> float:
-        return joint_significance([self])
+        """As one trial."""
+        return float(calibrated_model.to_sigma(np.array(self.log_chance)))
 
 
-def joint_significance(pieces: Iterable[Evidence]) -> float:
-    """Each piece was fitted without the others' stars, so their chances multiply."""
-    return float(calibrated_model.to_sigma(np.array(sum(piece.log_chance for piece in pieces))))
+def significance_among(rows: int, pieces: Iterable[Evidence]) -> float:
+    """As one of a catalogue's tests, each of which stands for several trials.
+
+    Each piece was fitted without the others' stars, so their chances multiply.
+    """
+    trials = calibrated_model.mixture_trials(rows) / calibrated_model.mixture_tests(rows)
+    log_chance = sum(piece.log_chance for piece in pieces) + math.log(trials)
+    return float(calibrated_model.to_sigma(np.array(min(log_chance, -1e-3))))
 
 
-def core_significance(fit: Fit, evidence: Evidence) -> float:
+def core_evidence(fit: Fit, evidence: Evidence) -> Evidence:
     """A core among tails is judged by its score over that of a track alone."""
     if not isinstance(fit.components[0].shape, Tailed):
-        return evidence.significance
+        return evidence
     gain = fit.score - refitted(fit, Track).score
-    return evidence._replace(crowding=min(gain, evidence.crowding), coldness=-np.inf).significance
+    return evidence._replace(crowding=min(gain, evidence.crowding), coldness=-np.inf)
 
 
 def weigh(fit: Fit, stars: Stars) -> Evidence:

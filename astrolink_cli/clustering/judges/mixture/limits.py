@@ -13,7 +13,7 @@ from astrolink_cli.clustering.prior import CROWDED_ERRORS, Prior, motion_limit
 
 _DEEPEST_PC = 40.0  # the Hyades with their tails, along the line of sight
 # A fit is of one cluster, and a wider group is an association of them. Tidal radii are 5 to 20 pc.
-_WIDEST_PC = 15.0
+_WIDEST_PC = float(__import__("os").environ.get("W", 15))
 _WIDEST_FAR = math.radians(0.3)  # the largest globulars', which a parallax's offset must not cut
 _PINNED = 0.98  # of its bound: a step may end just short of it
 

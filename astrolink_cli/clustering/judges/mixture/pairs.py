@@ -1,15 +1,18 @@
-"""Two clusters are two, and one is not split."""
+"""Split a fit in two, if it has two peaks."""
 
 import numpy as np
 
+from astrolink_cli.arrays import Floats
 from astrolink_cli.clustering.judges.mixture.fitting import Fit, climb, started
 from astrolink_cli.clustering.judges.mixture.growing import FEWEST_MEMBERS
 from astrolink_cli.clustering.judges.mixture.shapes import Round
-from astrolink_cli.clustering.sameness import holds
+
+_APART = 2.0  # widths, in place or in motion, from which two Gaussians have a dip between them
+_FAR_APART = 8.0  # radii, from which they are two even if they move alike
 
 
 def as_a_pair(fit: Fit) -> Fit | None:
-    """Two round clusters in place of one, if they score higher and neither holds the other.
+    """Two round clusters in place of one, if they score higher and are apart in place and motion.
 
     The score alone would split real clusters, whose profiles no shape fits exactly.
     """
@@ -30,17 +33,27 @@ def as_a_pair(fit: Fit) -> Fit | None:
     sizes = pair.chances @ window.weights
     if pair.score <= fit.score or sizes.min() < FEWEST_MEMBERS:
         return None
-    return None if _holds(pair, 0, 1) or _holds(pair, 1, 0) else pair
+    (first, first_motions), (second, second_motions) = pair.components
+    assert isinstance(first, Round) and isinstance(second, Round)  # noqa: PT018
+    on_sky = (
+        np.linalg.norm(first.centre - second.centre)
+        / np.hypot(first.radius, second.radius)
+        * np.sqrt(2)
+    )
+    gap = (first_motions.mean - second_motions.mean)[:, 0]
+    scatter = (first_motions.scatter + second_motions.scatter) / 2 + _least_noise(fit)
+    in_motion = np.sqrt(gap @ np.linalg.solve(scatter, gap))
+    return pair if on_sky > (_APART if in_motion > _APART else _FAR_APART) else None
 
 
-def _holds(pair: Fit, outer: int, inner: int) -> bool:
-    """As in the hierarchy, a fit's body is where its odds exceed the median of its members'."""
-    odds = pair.chances / np.maximum(1 - pair.chances.sum(axis=0), 1e-12)
-    is_member = pair.chances > 0.5
-    if not is_member.any(axis=1).all():
-        return True
-    is_in_body = odds[outer] >= np.quantile(odds[outer, is_member[outer]], 0.1)
-    return bool(holds(np.sum(is_in_body & is_member[inner]), np.sum(is_member[inner])))
+def _least_noise(fit: Fit) -> Floats:
+    """The errors of the better-measured members, under which a difference may be systematic."""
+    noise = fit.ground.window.noise
+    if noise is None:
+        return np.zeros(1)
+    return np.diag(
+        np.quantile(noise.diagonal()[fit.chances[0] >= fit.chances[0].max() / 2], 0.1, axis=0)
+    )
 
 
 def alone(pair: Fit, component: int) -> Fit:

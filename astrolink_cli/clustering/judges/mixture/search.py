@@ -10,7 +10,7 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.judge import FindCandidates
 from astrolink_cli.clustering.judges.mixture import seeds
-from astrolink_cli.clustering.judges.mixture.evidence import Evidence, core_significance, weigh
+from astrolink_cli.clustering.judges.mixture.evidence import Evidence, core_evidence, weigh
 from astrolink_cli.clustering.judges.mixture.fitting import Fit
 from astrolink_cli.clustering.judges.mixture.growing import FEWEST_MEMBERS, Grower, Start
 from astrolink_cli.clustering.judges.mixture.limits import Limits
@@ -36,7 +36,7 @@ _TOGETHER, _LOOK_AHEAD = 16, 64  # seeds. They are fixed, so that no answer depe
 class Found:
     model: Model
     evidence: Evidence
-    core_significance: float  # of its compact part
+    core_evidence: Evidence  # of its compact part
     rows: Ints
     odds: Floats  # [part, star]
 
@@ -153,7 +153,7 @@ class Search:
 
     def _found(self, fit: Fit, component: int, evidence: Evidence) -> Found:
         model = Model.of(self._stars, fit, component)
-        in_core = core_significance(fit, evidence)
+        in_core = core_evidence(fit, evidence)
         return Found(model, evidence, in_core, *model.odds_around(self._stars))
 
     def _add(self, found: list[Found]) -> bool:

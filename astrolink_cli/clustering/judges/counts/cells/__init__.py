@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints
-from astrolink_cli.clustering.astrometry import PRECISE, Astrometry
+from astrolink_cli.clustering.astrometry import Astrometry
 from astrolink_cli.clustering.findings import NO_FINDINGS, odds_table
 from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.clustering.judges.counts.cells.geometry import ALIKE, CELL_COLUMNS, star_table
@@ -28,6 +28,8 @@ CELL_TYPE = np.dtype(
         ("evidence", float),  # a log-likelihood ratio
     ]
 )
+_LEAST_PRECISION = 3.0  # a parallax over its error, which sets a size to one step in the radii
+_UNEVEN = 3.0  # the contrast that dust and a survey's edge give to the field of the mock Galaxy
 _ERROR_QUANTILE = 0.9  # of the errors that a seed's window allows for
 
 
@@ -38,7 +40,7 @@ def has_distance(sample: Sample) -> Flags | None:
         return None
     if sample.weights is not None or sample.space.host_scaling is not None:
         return None
-    return astrometry.parallax(slice(None)) > PRECISE * astrometry.errors[0]
+    return astrometry.parallax(slice(None)) > _LEAST_PRECISION * astrometry.errors[0]
 
 
 def find_cells(astrometry: Astrometry, rows: Ints, peaks: Ints) -> Array:
@@ -54,7 +56,7 @@ def find_cells(astrometry: Astrometry, rows: Ints, peaks: Ints) -> Array:
     sky = Sky(stars)
     weighed = [_weighed(sky, found.cell[at], found.evidence[at]) for at in _distinct(found)]
     records = np.array(weighed, CELL_TYPE)
-    return records[records["evidence"] >= LEAST_EVIDENCE]
+    return records[(records["evidence"] >= LEAST_EVIDENCE) & (records["contrast"] > _UNEVEN)]
 
 
 def odds_in_cells(records: Array, findings: Ints, astrometry: Astrometry) -> Array:

@@ -167,7 +167,7 @@ def _place(star: Floats, radius: int, speed: int, cell: Floats) -> None:
     for column in range(CENTRE):
         cell[column] = star[column]
     km_s, parallax = LEAST_KM_S * 2.0**speed, star[PARALLAX]
-    cell[PARALLAX_VARIANCE] = (km_s * DEPTH * parallax**2 / 1000) ** 2
+    cell[PARALLAX_VARIANCE] = (parallax * min(km_s * DEPTH * parallax / 1000, WIDEST)) ** 2
     cell[MOTION_VARIANCE] = (km_s * parallax / KM_S) ** 2
     cell[RADIUS] = _chord(parallax, radius)
 
