@@ -20,7 +20,7 @@ _LARGEST_PC = 100.0  # a standard deviation. An OB association's is up to 30
 # the mock Galaxy has about all of it.
 _WIDE_SHARE = 0.5
 # Depth shows in the parallaxes if they are 20 times their errors, as all over 5 mas are.
-_RESOLVED, _NEARBY = 20.0, 5.0
+RESOLVED, _NEARBY = 20.0, 5.0
 _STREAM = 4.0  # widths in its length, from which a group may be a stream
 _STREAM_ROWS = 30  # with fewer, the 12 terms of a drift would fit away its scatter
 _MOST_ROWS = 2000  # which give a scatter to 3%
@@ -72,7 +72,7 @@ class Prior(NamedTuple):
         """
         parallax_errors, motion_errors = self.astrometry.errors_of(group.rows)
         axes = tangent_axes(group.directions)
-        if group.parallax > min(_RESOLVED * np.median(parallax_errors), _NEARBY):
+        if group.parallax > min(RESOLVED * np.median(parallax_errors), _NEARBY):
             axes = axes * self.astrometry.parallax(group.rows) / group.parallax
         terms = np.hstack(np.hstack([axes * term for term in group.drift]))
         allowed = np.tile(np.hypot(limit, _ERROR_ALLOWANCE * motion_errors), 2)

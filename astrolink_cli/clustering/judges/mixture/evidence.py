@@ -66,7 +66,7 @@ def core_evidence(fit: Fit, evidence: Evidence) -> Evidence:
 def weigh(fit: Fit, stars: Stars) -> Evidence:
     shape, dispersion = fit.components[0].shape, fit.dispersion
     is_thin = isinstance(shape, Track) and shape.unit[1] < _THIN * shape.unit[0]
-    if dispersion > WIDEST * (1 + is_thin):
+    if dispersion > WIDEST * (1 + is_thin) and not fit.has_distance:
         return Evidence(-np.inf, -np.inf, dispersion)
     slope = refitted(fit, Slope if shape.drifts == 1 else DriftingSlope)
     crowding = fit.score - max(slope.score, slope.score - slope.log_likelihood)

@@ -65,6 +65,10 @@ class Fit(NamedTuple):
     def dispersion(self) -> float:
         return max(own.motions.dispersion(self.ground.field.width) for own in self.components)
 
+    @property
+    def has_distance(self) -> bool:
+        return self.ground.limits.has_distance(self.components[0].motions)
+
 
 class _Climber:
     """One component, with what has been worked out for it."""

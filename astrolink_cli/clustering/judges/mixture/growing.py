@@ -64,7 +64,8 @@ class Grower(NamedTuple):
                 return _best_shape(self._grown(best, Tailed))
             return best
         if (
-            (tailed := _with_tails(fit))
+            isinstance(fit.components[0].shape, Round)
+            and (tailed := _with_tails(fit))
             and _is_sound(tailed)
             and tailed.log_likelihood > ellipse.log_likelihood
         ):
@@ -81,6 +82,8 @@ class Grower(NamedTuple):
         limits = self.limits.among(ground.window.rows[ground.is_eligible])
         start = start._replace(motions=limits.bounded(start.motions))
         fit = climb(ground._replace(limits=limits), [start], fits_field=True)
+        if _may_be_a_stream(fit):
+            fit = refitted(fit, Ellipse)
         return fit if _is_sound(fit) else None
 
     def _grown(self, fit: Fit, kind: type[Shape]) -> Fit:
@@ -103,6 +106,13 @@ class Grower(NamedTuple):
             if not has_grown:
                 break
         return fit
+
+
+def _may_be_a_stream(fit: Fit) -> bool:
+    """A round shape's motions do not drift, so a length of a stream seems too warm for it."""
+    (shape, motions), limits = fit.components[0], fit.ground.limits
+    is_strong = fit.log_likelihood > _WORTH_A_SHAPE
+    return isinstance(shape, Round) and is_strong and limits.is_pinned(motions) and not fit.has_distance
 
 
 def _is_sound(fit: Fit) -> bool:

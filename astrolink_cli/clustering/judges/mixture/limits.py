@@ -9,11 +9,11 @@ from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.astrometry import PRECISE
 from astrolink_cli.clustering.judges.mixture.motions import Motions
 from astrolink_cli.clustering.judges.mixture.stars import Frame
-from astrolink_cli.clustering.prior import CROWDED_ERRORS, Prior, motion_limit
+from astrolink_cli.clustering.prior import CROWDED_ERRORS, RESOLVED, Prior, motion_limit
 
 _DEEPEST_PC = 40.0  # the Hyades with their tails, along the line of sight
 # A fit is of one cluster, and a wider group is an association of them. Tidal radii are 5 to 20 pc.
-_WIDEST_PC = float(__import__("os").environ.get("W", 15))
+_WIDEST_PC = 15.0
 _WIDEST_FAR = math.radians(0.3)  # the largest globulars', which a parallax's offset must not cut
 _PINNED = 0.98  # of its bound: a step may end just short of it
 
@@ -48,14 +48,19 @@ class Limits(NamedTuple):
         """Whether it would be warmer if it could. Then it is a piece of the Galaxy."""
         return bool(self._excess(motions).max() > _PINNED)
 
+    def has_distance(self, motions: Motions) -> bool:
+        """Then the prior alone tells it from the field, however wide it is beside that."""
+        return bool(self.prior and self._mean(motions)[0] > PRECISE * self._errors(motions)[0])
+
+    def are_clear(self, motions: Motions) -> bool:
+        """Whether the errors are so small that stars of the field seldom pass for its members."""
+        return self.errors is not None and bool(self._mean(motions)[0] > RESOLVED * self.errors[0])
+
     def widest(self, motions: Motions) -> float:
         """In radians, across a cluster's short axis. With no distance, any width may be small."""
-        if self.prior is None:
+        if not self.has_distance(motions):
             return np.inf
-        parallax = self._mean(motions)[0]
-        if parallax < PRECISE * self._errors(motions)[0]:
-            return np.inf
-        return max(_WIDEST_PC * parallax / 1000, _WIDEST_FAR)
+        return float(max(_WIDEST_PC * self._mean(motions)[0] / 1000, _WIDEST_FAR))
 
     def _excess(self, motions: Motions) -> Floats:
         """Each feature's width over its bound: hypot(limit, 3 errors, mu * depth / distance).

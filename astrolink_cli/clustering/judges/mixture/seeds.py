@@ -16,7 +16,6 @@ from astrolink_cli.clustering.judges.mixture.stars import (
     Stars,
     axes_along,
     axes_at,
-    lots,
     robust_spread,
 )
 from astrolink_cli.clustering.judges.mixture.windows import FEWEST_STARS
@@ -27,6 +26,9 @@ from astrolink_cli.neighbours.tree import build_tree
 
 _PEAKS, _ROWS_A_PEAK = 40, 1500  # that many are tried, and one more for each so many rows
 _SCREEN_STARS = 2000
+# Stars. A smaller crowd that stands clear of the field is left to the counts: a fit would add
+# nothing to its outline, and its shape would hang on a few stars.
+_FEWEST_CLEAR = 50
 _LEAST_VARIANCE = 0.05**2
 ALIKE = 1.5  # mean squared offset, in widths, of the stars that move like a seed
 _MOTION_STARS = 40_000  # a larger catalogue is sampled for its groups in motion alone
@@ -101,8 +103,8 @@ def screen(stars: Stars, seed: Seed, free: Floats, limits: Limits) -> tuple[floa
     motions = limits.bounded(Motions(mean[:, None], np.diag(variance), FREEDOMS[0]))
     variance = motions.scatter.diagonal()
     rows = stars.nearest(centre, int(np.clip(10 * seed.size, _SCREEN_STARS, _MOTION_STARS)))
-    rows = rows[lots(rows, 1) < free[rows]]
-    rows = rows[lots(rows) * np.arange(len(rows)) < _SCREEN_STARS]  # ever fewer of the far ones
+    rows = rows[stars.lots(rows, 1) < free[rows]]
+    rows = rows[stars.lots(rows) * np.arange(len(rows)) < _SCREEN_STARS]  # ever fewer of the far ones
     if (count := len(rows)) < FEWEST_STARS:
         return 0.0, None
     window, variances = stars.window(axes_at(centre), rows), np.outer([1.0, 0.25], variance)
@@ -115,6 +117,8 @@ def screen(stars: Stars, seed: Seed, free: Floats, limits: Limits) -> tuple[floa
     radii = np.hypot(*window.offsets[:, inner - 1])
     gain *= radii < 2 * limits.widest(motions)
     width, at = np.unravel_index(gain.argmax(), gain.shape)
+    if near[width, at] < _FEWEST_CLEAR and limits.are_clear(motions):
+        return 0.0, None
     odds = (near[width, at] + 1) / (inner[at] - near[width, at] + 1)
     return float(gain.max()), _start(stars, centre, radii[at] / 2, odds, mean, variances[width])
 

@@ -10,7 +10,6 @@ import numpy as np
 from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.judges.mixture.stars import (
     Stars,
-    lots,
     project,
     robust_spread,
 )
@@ -29,8 +28,8 @@ def stands_out(stars: Stars, rows: Ints, claimed: Floats) -> bool:
     centre, (mean, width) = stars.centre_of(rows), robust_spread(stars.motion[:, rows])
     radius = np.sort(np.hypot(*project(centre, stars.directions[:, rows])))[len(rows) // 2]
     around = stars.nearest(centre, 10 * len(rows), _RING[1] * radius)
-    around = around[lots(around, 1) >= claimed[around]]
-    around = around[lots(around) * len(around) < _MOST_STARS]
+    around = around[stars.lots(around, 1) >= claimed[around]]
+    around = around[stars.lots(around) * len(around) < _MOST_STARS]
     if len(around) < 10:
         return True
     offsets = project(centre, stars.directions[:, around])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import FeatureValues, Floats, Ints
+from astrolink_cli.arrays import Array, FeatureValues, Floats, Ints
 from astrolink_cli.clustering.judges.mixture.turning import turn_motions
 from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
 from astrolink_cli.kernels import kernel
@@ -18,6 +18,8 @@ _NORMAL_IQR = 1.349
 _SAMPLE_ROWS = 20_000
 _BLURRED = 1.05  # a ratio of widths that sampling noise does not reach
 _LEAST_RADIUS = 1e-9
+_HASH_STEP = 2.0**-28  # radians: under 1 mas, and far above the rounding of a change of units
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Knuth's hash
 _GATHERED = 128  # stars
 _QUANTILES = np.linspace(0, 1, 65)
 
@@ -110,8 +112,22 @@ class Stars:
     def _area_each(self) -> float:
         return float(self.directions.var(axis=1).sum() * 2 / len(self)) + _LEAST_RADIUS**2
 
+    @cached_property
+    def _hashes(self) -> Array:
+        hashes = np.zeros(len(self), np.uint64)
+        for axis in self.directions:
+            hashes += np.rint((axis + 1) / _HASH_STEP).astype(np.uint64)
+            hashes *= _MIXER
+            hashes ^= hashes >> np.uint64(32)
+        return (hashes * _MIXER).view(np.uint32).reshape(-1, 2)
+
+    def lots(self, rows: Ints | slice, draw: int = 0) -> Floats:
+        """A number from 0 to 1 for each row. It is a hash of the star's place, so that a sample
+        has the same stars whatever other rows the catalogue gains or loses."""
+        return self._hashes[rows, 1 - draw] / 2.0**32
+
     def sample(self, about: int) -> Ints:
-        return np.flatnonzero(lots(np.arange(len(self))) * len(self) < about)
+        return np.flatnonzero(self.lots(slice(None)) * len(self) < about)
 
     def centre_of(self, rows: Ints) -> Floats:
         total = self.directions[:, rows].sum(axis=1)
@@ -215,11 +231,6 @@ def project(centre: Floats, directions: Floats) -> Floats:
     """`[(east, north), star]`. A star's offset is as long as its chord to the centre."""
     turned = axes_at(centre) @ directions
     return turned[:2] * np.sqrt(2 / np.maximum(1 + turned[2], 1e-12))
-
-
-def lots(rows: Ints, draw: int = 0) -> Floats:
-    """A number from 0 to 1 for each row, evenly spread, that is the same in every run."""
-    return np.modf((rows + 1.0) * (0.7548776662466927, 0.5698402909980532)[draw])[0]
 
 
 def robust_spread(motion: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from astrolink_cli.clustering.judges.mixture.field import (
 )
 from astrolink_cli.clustering.judges.mixture.fitting import Ground
 from astrolink_cli.clustering.judges.mixture.likelihood import Component, footprint_of
-from astrolink_cli.clustering.judges.mixture.stars import Stars, Window, lots
+from astrolink_cli.clustering.judges.mixture.stars import Stars, Window
 
 LEAST_WINDOW = 4000  # stars
 FEWEST_STARS = 20
@@ -34,9 +34,9 @@ def ground_for(
     rows, drawn = rows[free[rows] > 0.05], 1.0
     if len(rows) > _LARGE_WINDOW:  # a pilot tells how few of them will be wanted
         pilot = _LARGE_WINDOW / 4 / len(rows)
-        is_eligible = _eligibility(stars.window(axes, rows[lots(rows) < pilot]), start)[2]
+        is_eligible = _eligibility(stars.window(axes, rows[stars.lots(rows) < pilot]), start)[2]
         drawn = min(2 * _MOST_ELIGIBLE * pilot / (is_eligible.sum() + 1), 1)
-        rows = rows[lots(rows) < drawn]
+        rows = rows[stars.lots(rows) < drawn]
     whole = stars.window(axes, rows)
     if len(whole.rows) < FEWEST_STARS:
         return None
@@ -45,7 +45,7 @@ def ground_for(
     # A weighted star must not be a member, or it would pass for a cluster by itself.
     others = min(_OTHER_STARS / ((~is_eligible).sum() + 1), thinning)
     share = np.where(is_eligible, thinning, others)
-    kept = np.flatnonzero(lots(whole.rows) < share * drawn)
+    kept = np.flatnonzero(stars.lots(whole.rows) < share * drawn)
     window = whole.picked(kept)
     window = window._replace(weights=window.weights * free[window.rows] * thinning / share[kept])
     in_field = window.weights / (1 + odds[kept] * is_alike[kept] * _LIKELY)

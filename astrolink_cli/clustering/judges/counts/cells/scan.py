@@ -74,21 +74,23 @@ def scan(stars: Floats, seeds: Ints, errors: Floats) -> Cells:
     tree = build_tree((stars[:, :CENTRE] * _SCALES).T)
 
     def of_block(start: int, stop: int) -> Cells:
-        shape = (stop - start, RADII)
+        shape = (stop - start, RADII, SPEEDS)
         hits = np.full((*shape, MOST_HITS), -1, np.int32)
         found = Cells(np.zeros((*shape, CELL_COLUMNS)), np.zeros(shape), hits)
         _scan(tree, stars, seeds[start:stop], errors, _SCALES, _new_window(), found)
-        is_best = _is_best_radius(found.evidence)
+        is_best = _is_best_size(found.evidence)
         return Cells._make(column[is_best] for column in found)
 
     parts = each_chunk(of_block, len(seeds), _BLOCK_SEEDS)
     return Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _is_best_radius(evidence: Floats) -> Flags:
-    """A seed may have two: that of a cluster, and that of the association around it."""
-    padded = np.pad(evidence, ((0, 0), (1, 1)))
-    return (evidence > padded[:, :-2]) & (evidence >= padded[:, 2:]) & (evidence >= LEAST_EVIDENCE)
+def _is_best_size(evidence: Floats) -> Flags:
+    """A seed may have several: that of a cluster, and that of the association around it."""
+    padded = np.pad(evidence, ((0, 0), (1, 1), (1, 1)))
+    by_radius = (evidence > padded[:, :-2, 1:-1]) & (evidence >= padded[:, 2:, 1:-1])
+    by_speed = (evidence > padded[:, 1:-1, :-2]) & (evidence >= padded[:, 1:-1, 2:])
+    return by_radius & by_speed & (evidence >= LEAST_EVIDENCE)
 
 
 def _new_window() -> _Window:
@@ -121,32 +123,25 @@ def _scan(
         star = stars[seeds[seed]]
         radii = _gather(tree, stars, star, errors, scales, window)
         _count_about_seed(star, radii, window)
-        for radius in range(radii):
-            speed = _best_speed(window.alike, radius)
-            if speed < 0:
+        for size in range(radii * SPEEDS):
+            radius, speed = size // SPEEDS, size % SPEEDS
+            if not _shows_a_trace(window.alike, radius, speed):
                 continue
             _place(star, radius, speed, window.cell)
             hits, around, beside = _move_and_count(star, radius, window)
             if FEWEST_HITS <= hits <= MOST_HITS:
-                found.evidence[seed, radius] = evidence_of(hits, around, beside)
+                found.evidence[seed, radius, speed] = evidence_of(hits, around, beside)
                 for column in range(CELL_COLUMNS):
-                    found.cell[seed, radius, column] = window.cell[column]
+                    found.cell[seed, radius, speed, column] = window.cell[column]
                 for slot in range(int(hits)):
-                    found.hits[seed, radius, slot] = window.hits[slot]
+                    found.hits[seed, radius, speed, slot] = window.hits[slot]
 
 
 @helper
-def _best_speed(alike: Floats, radius: int) -> int:
-    """Or -1, if none shows a trace."""
-    best, most = -1, TRACE
-    for speed in range(SPEEDS):
-        hits, beside = alike[speed, 0, radius], alike[speed, 1, radius]
-        around = alike[speed, 0, radius + _STEPS_TO_RING] - hits
-        if 2 * hits >= FEWEST_HITS and hits <= MOST_HITS:
-            evidence = evidence_of(hits, around, beside)
-            if evidence > most:
-                best, most = speed, evidence
-    return best
+def _shows_a_trace(alike: Floats, radius: int, speed: int) -> bool:
+    hits, beside = alike[speed, 0, radius], alike[speed, 1, radius]
+    around = alike[speed, 0, radius + _STEPS_TO_RING] - hits
+    return FEWEST_HITS / 2 <= hits <= MOST_HITS and evidence_of(hits, around, beside) > TRACE
 
 
 @helper
