@@ -14,11 +14,13 @@ _FARTHEST = 0.66
 _ERROR_ALLOWANCE = 1.5  # crowding makes Gaia's errors larger than stated (Vasiliev et al. 2021)
 CROWDED_ERRORS = 3.0  # the same in the worst case: a globular's core
 _SYSTEMATIC = 0.02  # mas, by which Gaia's parallaxes are off from place to place (the same)
-_LEAST_PARALLAX = 5 * _SYSTEMATIC  # under it a group has no known distance, and may be a galaxy
-_LARGEST_PC = 100.0  # a standard deviation. An OB association's is up to 30
-# A wider group far away may be a stream. Those have under half the limit, and the distant disc of
-# the mock Galaxy has about all of it.
-_WIDE_SHARE = 0.5
+_LEAST_PARALLAX = 4 * _SYSTEMATIC  # under it a group has no known distance, and may be a galaxy
+# Standard deviations in pc. The limits leave room for the groups that are named, and refuse the
+# pieces of the disc that `tests/benchmarks/calibrate_mixture.py` finds in the mock Galaxy.
+_DEEPEST_PC = 100.0  # an OB association's is up to 30
+_WIDEST_PC = 250.0  # a globular's stream's is up to 130
+_COMPACT_PC, _THIN_PC = 25.0, 100.0  # across a globular, and across a warm stream
+_DIFFUSE_SHARE = 0.5  # of the limit on a far group's motions, if it is wider than that
 # Depth shows in the parallaxes if they are 20 times their errors, as all over 5 mas are.
 RESOLVED, _NEARBY = 20.0, 5.0
 _STREAM = 4.0  # widths in its length, from which a group may be a stream
@@ -47,20 +49,29 @@ class Prior(NamedTuple):
         group = _group_of(self.astrometry, rows[:: 1 + len(rows) // _MOST_ROWS])
         limit = motion_limit(self.max_dispersion, group.parallax)
         if self._has_distance(group):
-            is_wide = 1000 * group.width > _LARGEST_PC * group.parallax
-            if self._depth(group) > 1 or (is_wide and self.astrometry.is_precise(group.rows)):
+            width = 1000 * group.width / group.parallax
+            if width > _WIDEST_PC or self._depth(group) > 1:
                 return True
-            limit *= _WIDE_SHARE if is_wide else 1
+            if width > (_THIN_PC if len(group.drift) > 1 else _COMPACT_PC):
+                limit = max(_DIFFUSE_SHARE * limit, self.max_dispersion * group.parallax / KM_S)
         return self._warmth(group, limit) > 1
+
+    def is_decisive(self, rows: Ints) -> bool:
+        """Whether a group that passes is truly colder than the disc, and so is no part of it."""
+        is_near = np.median(self.astrometry.parallax(rows)) > _FARTHEST
+        return bool(is_near) and self.astrometry.is_precise(rows)
 
     def _has_distance(self, group: _Group) -> bool:
         """As a whole. A cut at zero parallax gives any far group a median of under one error."""
-        error = np.median(self.astrometry.errors_of(group.rows)[0])
-        return bool(group.parallax > max(_LEAST_PARALLAX, _ERROR_ALLOWANCE * error))
+        errors = self.astrometry.errors_of(group.rows)[0]
+        is_uncut = self.astrometry.errors is not None and self.astrometry.parallax(group.rows).min() < 0
+        bias = 0 if is_uncut else _ERROR_ALLOWANCE * np.median(errors)
+        uncertainty = 3 * np.median(errors) / np.sqrt(len(errors))
+        return bool(group.parallax > max(_LEAST_PARALLAX + uncertainty, bias))
 
     def _depth(self, group: _Group) -> float:
         """The scatter of the parallaxes p over hypot(100 pc p^2, 3 errors, 0.02 mas)."""
-        limit = np.hypot(_LARGEST_PC * group.parallax**2 / 1000, _SYSTEMATIC)
+        limit = np.hypot(_DEEPEST_PC * group.parallax**2 / 1000, _SYSTEMATIC)
         allowed = np.hypot(limit, CROWDED_ERRORS * self.astrometry.errors_of(group.rows)[0])
         return _residual_scatter(self.astrometry.parallax(group.rows), group.drift, allowed)
 

@@ -56,7 +56,8 @@ if __name__ == "__main__":
     found = [findings_in(field) for field in empty_fields()]
     models = [own.parameters["models"] for own in found if "models" in own.parameters]
     tests = sum(own.tests for own in found)
-    scores = {test: np.concatenate([own[test] for own in models]) for test in tails}
+    # Nothing claims its stars here, so one lump may be fitted many times: only the best counts.
+    scores = {test: [each[test].max(initial=-np.inf) for each in models] for test in tails}
     tails = {test: fit_tail(own, tests) for test, own in scores.items()}
     TABLE_PATH.write_text(json.dumps(table() | {"mixture": tails}).replace("], ", "],\n ") + "\n")
     print(f"{tests:,} tests: {tails}")

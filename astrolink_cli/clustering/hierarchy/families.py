@@ -47,13 +47,13 @@ def _stands(outer: RowSet, structure: Structure, refusals: Refusals) -> bool:
     """If it does, it has taken the place of any child that was the same cluster."""
     children = outer.children
     while inner := _same_child(outer, structure):
-        if inner.is_fit and len(outer.children) > 1:
-            break
-        if not _outlines_better(outer, inner, structure):
+        is_better = _outlines_better(outer, inner, structure)
+        is_surer = outer.cluster.significance > inner.cluster.significance
+        if len(outer.children) > 1 and not outer.is_fit and (is_better or is_surer):
+            break  # it is the association of several neighbours
+        if not is_better:
             if outer.children is children:
                 return False
-            break
-        if len(outer.children) > 1 and not outer.is_fit:  # it is the neighbours' association
             break
         outer.children = [child for child in outer.children if child is not inner] + inner.children
     if refusals.refuses(outer):
@@ -93,10 +93,11 @@ def _outlines_better(outer: RowSet, inner: RowSet, structure: Structure) -> bool
     """A fit gives true odds. A stretch runs down to its saddle, so its fringe may be field."""
     if outer.is_fit != inner.is_fit:
         return outer.is_fit
+    is_surer = outer.cluster.significance > inner.cluster.significance
     if not outer.is_stretch:
-        return outer.cluster.significance > inner.cluster.significance
+        return is_surer
     fringe = outer.free_rows()
-    if not len(fringe) or inner.size >= _NO_FRINGE * outer.size:
+    if not len(fringe) or (inner.size >= _NO_FRINGE * outer.size and is_surer):
         return True
     height = np.median(structure.density[fringe]) - outer.cluster.boundary
     return bool(height * structure.method.span > _LEAST_HEIGHT)

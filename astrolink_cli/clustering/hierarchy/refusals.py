@@ -54,7 +54,7 @@ class Refusals:
             return ""
         if prior and row_set.children and prior.refuses(free):
             return "warm"
-        if prior and prior.astrometry.is_precise(rows):  # the prior has told it from the field
+        if prior and prior.is_decisive(rows):
             return ""
         dense = dense_half(free, self._density, row_set.cluster.boundary)
         return "field" * any(

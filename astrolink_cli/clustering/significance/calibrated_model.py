@@ -161,8 +161,8 @@ def mixture_trials(rows: int) -> int:
 
 
 def mixture_tests(rows: int) -> int:
-    """Its share of the false alarms. If every trial counted, it would leave the others none."""
-    return min(mixture_trials(rows), 60 + rows // 500)
+    """About its seeds. If every trial counted, it would leave the others no false alarms."""
+    return min(mixture_trials(rows), 60 + rows // 1500)
 
 
 def threshold(false_alarm: float, false_share: float, sigma: Floats, tests: int) -> float:
