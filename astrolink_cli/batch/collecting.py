@@ -10,7 +10,7 @@ from astrolink_cli.batch.progress import Progress
 from astrolink_cli.batch.state import State
 from astrolink_cli.batch.tiles.stitching import stitch
 from astrolink_cli.batch.tiles.survey import Survey
-from astrolink_cli.batch.tiles.views import View, views_in
+from astrolink_cli.batch.tiles.views import View, rows_held, views_in
 from astrolink_cli.clustering.significance.calibrated_model import STRICT_CLUSTERS
 from astrolink_cli.errors import listing
 from astrolink_cli.export.tables import of_clusters
@@ -44,16 +44,21 @@ def _clusters_of(state: State) -> Sheet | None:
 def collect_tiles(progress: Progress, survey: Survey) -> Stitched:
     batch, views, eased = progress.batch, list[View](), 0.0
     advance = journal.progress("collecting", len(progress.done))
-    for state in progress.done:
-        own = list(views_in(Path(state.entry.catalogue).stem, batch.result_of(state.entry)))
+    results = {
+        Path(state.entry.catalogue).stem: batch.result_of(state.entry) for state in progress.done
+    }
+    for state, (tile, path) in zip(progress.done, results.items(), strict=True):
+        own = list(views_in(tile, path))
         if state.overview and len(state.overview.clusters) > STRICT_CLUSTERS + 1:
             eased += sum(view.core_rows / len(view.rows) for view in own)
         views += own
         advance(1)
+    members = np.unique(np.concatenate([np.empty(0, int), *(view.rows for view in views)]))
+    holdings = {tile: rows_held(path, members) for tile, path in results.items()}
     settings = batch.settings
     is_controlled = settings.significance is None and settings.noise_model != "paper"
     expected = settings.false_alarm + settings.share_false * eased if is_controlled else None
-    return Stitched(*stitch(views, survey.features), expected)
+    return Stitched(*stitch(views, survey.features, holdings), expected)
 
 
 def summary_lines(found: Stitched, tiles: int) -> list[str]:

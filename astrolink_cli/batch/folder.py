@@ -13,7 +13,7 @@ from astrolink_cli.settings import Settings
 from astrolink_cli.settings.config import from_stored_yaml, to_yaml
 
 FORMAT = "astrolink-batch"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 PLAN, SCRIPT, CUT_SCRIPT = "plan.json", "job.sbatch", "cut.sbatch"
 SUBFOLDERS = RESULTS, ATTEMPTS, LOGS = "results", "attempts", "logs"
 TILES, MEASURED = "tiles", "measured"

@@ -64,7 +64,9 @@ class Prior(NamedTuple):
     def _has_distance(self, group: _Group) -> bool:
         """As a whole. A cut at zero parallax gives any far group a median of under one error."""
         errors = self.astrometry.errors_of(group.rows)[0]
-        is_uncut = self.astrometry.errors is not None and self.astrometry.parallax(group.rows).min() < 0
+        is_uncut = (
+            self.astrometry.errors is not None and self.astrometry.parallax(group.rows).min() < 0
+        )
         bias = 0 if is_uncut else _ERROR_ALLOWANCE * np.median(errors)
         uncertainty = 3 * np.median(errors) / np.sqrt(len(errors))
         return bool(group.parallax > max(_LEAST_PARALLAX + uncertainty, bias))
@@ -85,7 +87,7 @@ class Prior(NamedTuple):
         axes = tangent_axes(group.directions)
         if group.parallax > min(RESOLVED * np.median(parallax_errors), _NEARBY):
             axes = axes * self.astrometry.parallax(group.rows) / group.parallax
-        terms = np.hstack(np.hstack([axes * term for term in group.drift]))
+        terms = np.concatenate(np.hstack([axes * term for term in group.drift]), axis=1)
         allowed = np.tile(np.hypot(limit, _ERROR_ALLOWANCE * motion_errors), 2)
         return _residual_scatter(self.astrometry.proper_motion(group.rows).ravel(), terms, allowed)
 

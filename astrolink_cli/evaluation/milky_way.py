@@ -80,7 +80,7 @@ class Dust(NamedTuple):
     def drawn(cls, random: np.random.Generator) -> Self:
         shape = (len(_SHELLS) - 1, _WAVES)
         distances = np.minimum(_SHELLS[1:], 2 * _SHELLS[-2])[:, None, None]
-        sizes = np.exp(random.uniform(*np.log(_CLOUDS), (*shape, 1)))
+        sizes = _CLOUDS[0] * (_CLOUDS[1] / _CLOUDS[0]) ** random.random((*shape, 1))
         phases = random.uniform(0, 2 * np.pi, (*shape, 1))
         return cls(random.normal(size=(*shape, 3)) * distances / sizes, phases)
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.feature_space import unit_vectors
+from astrolink_cli.features.derived.frames import KM_S
 from astrolink_cli.measurement.known import Known, spelling_free
 from astrolink_cli.measurement.line import Line
 
@@ -19,6 +20,10 @@ _LEAST_RADIUS = 1 / 60  # degrees
 _UNRELATED = {"pmra": 10.0, "pmdec": 10.0, "parallax": 2.0}  # the range of clusters in one field
 _MOST_MISFIT = 25  # chi-squared: the same cluster is 5 sigma off in one figure, or 2.2 in all five
 _DUPLICATE_PENALTY = 8  # in log odds: a duplicate wins only if no other entry fits within 4 sigma
+_MOST_GROWTH = 8  # in r50: with its tails, a cluster is up to 5 times as wide as lists have it
+_TYPICAL_PC, _TYPICAL_DEGREES = 5.0, 0.5  # the larger stands in for a radius that is not listed
+# Twice the limits on a cluster of Cantat-Gaudin and Anders (2020): km/s, out to this parallax.
+_WARMEST, _FARTHEST = 10.0, 0.66
 _AMBIGUOUS = np.log(10)
 
 
@@ -74,7 +79,8 @@ def _candidates(line: Line, known: Known) -> tuple[Ints, Floats]:
     radii = np.maximum(np.nan_to_num(known.figures["radius"], nan=own_radius), _LEAST_RADIUS)
     tolerance = np.hypot(own_radius, radii) / 2
     separation = np.degrees(np.arccos((centre @ known.directions).clip(-1, 1)))
-    entries = np.flatnonzero(separation**2 < _MOST_MISFIT * tolerance**2)
+    is_near = separation**2 < _MOST_MISFIT * tolerance**2
+    entries = np.flatnonzero(is_near & _could_be(line, known))
 
     # Two lists of one cluster's members differ in their radius by a factor of about e.
     misfit = (separation / tolerance)[entries] ** 2 + np.log(radii[entries] / own_radius) ** 2
@@ -93,6 +99,17 @@ def _candidates(line: Line, known: Known) -> tuple[Ints, Floats]:
     order = np.argsort(-log_odds, kind="stable")
     order = order[misfit[order] < _MOST_MISFIT]
     return entries[order], log_odds[order]
+
+
+def _could_be(line: Line, known: Known) -> Flags:
+    """The tolerances grow with a cluster's radius and dispersion, so those must suit the entry."""
+    parallax = np.fmax(known.figures["parallax"], _FARTHEST)
+    typical = np.maximum(np.degrees(_TYPICAL_PC * parallax / 1000), _TYPICAL_DEGREES)
+    radii = np.where(known.figures["radius"] > 0, known.figures["radius"], typical)
+    is_larger = line.get("r50") > _MOST_GROWTH * np.maximum(radii, _LEAST_RADIUS)
+    dispersion = np.hypot(line.get("pmra_dispersion"), line.get("pmdec_dispersion")) / np.sqrt(2)
+    is_warmer = dispersion > _WARMEST * parallax / KM_S
+    return ~is_larger & ~(is_warmer & np.isfinite(known.figures["parallax"]))
 
 
 def _distinct(names: list[str]) -> list[str]:

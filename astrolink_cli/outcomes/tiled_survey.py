@@ -86,11 +86,10 @@ class TiledSurvey(Folder):
             path = self.batch.result_of(entry)
             groups = list(map(self._group, lines))
             kinds = [kind_of(views[line].line) for line in lines]
-            wide = [view for view in map(views.__getitem__, lines) if view.values is not None]
             outside = None
-            if wide:
-                rows = np.concatenate([view.rows for view in wide])
-                outside = rows, np.hstack([view.values for view in wide if view.values is not None])
+            if lines:  # a joined cluster may have rows that its tile lacks
+                rows = np.concatenate([views[line].rows for line in lines])
+                outside = rows, np.hstack([views[line].values for line in lines])
             yield self._in_batch(
                 Part(read_result(path), path, groups, kinds, outside=outside), entry
             )

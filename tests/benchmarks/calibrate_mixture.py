@@ -18,7 +18,7 @@ from tests.sky_fields import UNEVEN, empty_field, empty_galaxy, on_sky
 SIZES = [(300, 10), (1500, 12), (6000, 8), (25_000, 2)]  # rows, and runs of each kind
 GALAXIES = [(2000, 40), (10_000, 40), (50_000, 20)]
 SLACK = 2.0  # a factor of about two in chance
-LEVELS = np.array([16, 12, 8, 6, 4, 3])  # ranks among the fields, where thresholds fall
+LEVELS = np.array([64, 48, 32, 16, 8, 4])  # ranks among the fields, where thresholds fall
 
 
 def empty_fields():

@@ -1,23 +1,19 @@
 """One catalogue of clusters from the tiles' views of them, which overlap in the margins."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from astrolink_cli.arrays import Array, Ints
+from astrolink_cli.batch.tiles.linking import Holdings, is_held, linked, overlaps
 from astrolink_cli.batch.tiles.views import View
-from astrolink_cli.clustering.hierarchy.table import LONG_SHAPES, locate
+from astrolink_cli.clustering.hierarchy.table import locate
+from astrolink_cli.clustering.sameness import holds
 from astrolink_cli.export.tables import by_feature
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.table import join_rows
-from astrolink_cli.neighbours.union_find import connect
 
-_SAME = 0.5  # an F1, or a share of the smaller of two
-_PIECES = 0.2  # of the smaller of two wide views, which then are pieces of one cluster
-_TRACK_STARS = 3  # that join two views of a track, of which little lies in a margin
 _TEXT_COLUMNS = ("found_by", "shape")
 _KEPT_COLUMNS = (
     "significance",
@@ -32,11 +28,15 @@ _KEPT_COLUMNS = (
 
 
 def stitch(
-    views: list[View], features: tuple[Feature, ...]
+    views: list[View], features: tuple[Feature, ...], holdings: Holdings
 ) -> tuple[Sheet, Sheet, list[View], Ints]:
     """The clusters, parents first; the members, each in its smallest cluster; and for each line
     of those two, its view and its row in the catalogue."""
-    clusters = [_joined(pieces, features) for pieces in _distinct(views)]
+    clusters = [
+        _joined(pieces, features, holdings)
+        for pieces in linked(views, holdings)
+        if _is_confirmed(pieces)
+    ]
     clusters.sort(key=lambda view: (-len(view.rows), int(view.rows.min())))
     parents, numbers = _parents(clusters), np.arange(1, len(clusters) + 1)
 
@@ -71,91 +71,42 @@ def stitch(
     return table, Sheet(members), [clusters[line] for line in kept], rows
 
 
-def _overlaps(views: list[View]) -> list[dict[int, int]]:
-    """For each view, the rows that it shares with each other."""
-    if not views:
-        return []
-    rows = np.unique(np.concatenate([view.rows for view in views]), return_inverse=True)[1]
-    sizes = [len(view.rows) for view in views]
-    holds = sparse.csr_array((np.ones(len(rows), np.int64), rows, np.cumsum([0, *sizes])))
-    shared = (holds @ holds.T).tolil()
-    return [dict(zip(*own, strict=True)) for own in zip(shared.rows, shared.data, strict=True)]
+def _is_confirmed(pieces: list[View]) -> bool:
+    """Whether the tiles that its rows lie in have found half of them.
+
+    The outer edge of a margin cuts the field, and what is left there can pass for a cluster.
+    """
+    rows = np.unique(np.concatenate([view.rows for view in pieces]))
+    return bool(holds(sum(view.core_rows for view in pieces), len(rows)))
 
 
-def _distinct(views: list[View]) -> list[list[View]]:
-    """The best view of each cluster; or, of a wide one, every view."""
-    views = sorted(
-        views, key=lambda view: (view.is_wide, -view.core_rows / len(view.rows), -view.core_rows)
-    )
-    kept, pairs = dict[int, View](), []
-    for index, (view, shared) in enumerate(zip(views, _overlaps(views), strict=True)):
-        others = {
-            at: count for at, count in shared.items() if at in kept and views[at].tile != view.tile
-        }
-        if any(
-            _repeats(view, views[at], count)
-            for at, count in others.items()
-            if not views[at].is_wide
-        ):
-            continue
-        kept[index] = view
-        for at, count in others.items():
-            if views[at].is_wide and _are_pieces(view, views[at], count):
-                pairs.append((index, at))
-    first, second = np.array(pairs, np.int32).reshape(-1, 2).T.copy()
-    leader, clusters = connect(len(views), first, second)[0], defaultdict(list)
-    for index, view in kept.items():
-        clusters[leader[index]].append(view)
-    return list(clusters.values())
-
-
-def _are_pieces(first: View, second: View, shared: int) -> bool:
-    if any(view.line["shape"] in LONG_SHAPES for view in (first, second)):
-        return shared >= _TRACK_STARS
-    return shared >= _PIECES * min(len(first.rows), len(second.rows))
-
-
-def _repeats(view: View, whole: View, shared: int) -> bool:
-    """Tiles may draw an edge differently, so two leaves are one if either holds the other."""
-    own, other = len(view.rows), len(whole.rows)
-    return (
-        2 * shared >= _SAME * (own + other)
-        or (view.is_leaf and whole.is_leaf and shared >= _SAME * min(own, other))
-        or (view.is_wide and shared >= _SAME * own)
-    )
-
-
-def _joined(pieces: list[View], features: tuple[Feature, ...]) -> View:
+def _joined(pieces: list[View], features: tuple[Feature, ...], holdings: Holdings) -> View:
+    """The view with most rows in its own tile, and what the others see better than that can."""
     best = max(pieces, key=lambda view: view.core_rows)
-    if len(pieces) == 1:
+    parts = [best] + [
+        view.picked((view.beyond == 0) | ~is_held(view.rows, best.tile, holdings))
+        for view in pieces
+        if view is not best
+    ]
+    rows, first = np.unique(np.concatenate([view.rows for view in parts]), return_index=True)
+    if len(rows) == len(best.rows):
         return best
-    rows, first = np.unique(np.concatenate([view.rows for view in pieces]), return_index=True)
-    ids, membership = (
-        join_rows([getattr(view, name) for view in pieces])[first] for name in ("ids", "membership")
+    ids, membership, beyond = (
+        join_rows([getattr(view, name) for view in parts])[first]
+        for name in ("ids", "membership", "beyond")
     )
-    values = np.hstack([view.values for view in pieces if view.values is not None]).take(
-        first, axis=1
-    )
+    values = np.hstack([view.values for view in parts]).take(first, axis=1)
     line = best.line.copy()
-    line["centre"], line["spread"] = (
-        own[0] for own in locate(features, values, None, np.array([[0, len(rows)]]))
-    )
-    return best._replace(line=line, rows=rows, ids=ids, membership=membership, values=values)
+    centres, spreads = locate(features, values, None, np.array([[0, len(rows)]]))
+    line["centre"], line["spread"] = centres[0], spreads[0]
+    beyond[~is_held(rows, best.tile, holdings)] = 1
+    return View(best.tile, line, rows, ids, membership, beyond, values)
 
 
 def _parents(clusters: list[View]) -> Ints:
-    """By number from 1, or -1: the smallest larger cluster that holds most of it."""
-    return np.array(
-        [
-            max(
-                (
-                    at + 1
-                    for at, count in shared.items()
-                    if at < index and count > _SAME * shared[index]
-                ),
-                default=-1,
-            )
-            for index, shared in enumerate(_overlaps(clusters))
-        ],
-        np.int64,
-    )
+    """By number from 1, or -1: the smallest larger cluster that holds it."""
+    parents = np.full(len(clusters), -1)
+    for index, shared in enumerate(overlaps(clusters)):
+        holders = (at for at, count in shared.items() if at < index and holds(count, shared[index]))
+        parents[index] = max((at + 1 for at in holders), default=-1)
+    return parents

@@ -1,13 +1,12 @@
 """A cluster as one tile sees it."""
 
-import functools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.arrays import Array, Flags, Floats, Ints
 from astrolink_cli.clustering.hierarchy.nesting import family_ends
 from astrolink_cli.results.reader import read_points, read_result
 from astrolink_cli.runtime.threads import inverse
@@ -21,14 +20,21 @@ class View(NamedTuple):
     rows: Ints  # of the whole catalogue
     ids: Array
     membership: Floats
-    core_rows: int
-    reach: float  # how far it goes into the margin, in margins
-    is_leaf: bool
-    values: Floats | None  # of a wide one, whose centre must be found again
+    beyond: Floats  # how far each row lies outside the tile's own region, in margins
+    values: Floats  # [feature, row]
+
+    @property
+    def core_rows(self) -> int:
+        return int(np.count_nonzero(self.beyond == 0))
 
     @property
     def is_wide(self) -> bool:
-        return self.reach > _WIDE
+        """One row in a hundred may be a stray."""
+        return bool(np.sort(self.beyond)[-1 - len(self.rows) // 100] > _WIDE)
+
+    def picked(self, is_kept: Flags) -> "View":
+        columns: Iterator[Any] = (column[..., is_kept] for column in self[2:])
+        return View(self.tile, self.line, *columns)
 
 
 def views_in(tile: str, path: Path) -> Iterator[View]:
@@ -37,25 +43,21 @@ def views_in(tile: str, path: Path) -> Iterator[View]:
     members = np.flatnonzero(points["label"] > 0)
     members = members[np.argsort(points["label"][members], kind="stable")]
     edges = np.searchsorted(points["label"][members], np.arange(len(clusters) + 1))
-    whole = functools.cache(lambda: read_result(path).rows)
+    if len(clusters) == 1:
+        return
+    result = read_result(path)
+    positions, ids = inverse(result.rows.ordering), points.get("id", points["survey_row"])
     for row, end in list(enumerate(family_ends(clusters["start"], clusters["end"])))[1:]:
-        own = members[edges[row] : edges[end]]
-        beyond = np.sort(points["beyond"][own])
-        if beyond[0] > 0:
-            continue
-        reach, values = float(beyond[-1 - len(own) // 100]), None
-        if reach > _WIDE:
-            positions = inverse(whole().ordering)[own]
-            values = np.array([column[positions] for column in whole().values])
-        rows, ids = points["survey_row"][own], points.get("id", points["survey_row"])[own]
-        yield View(
-            tile,
-            clusters[row],
-            rows,
-            ids,
-            points["membership"][own],
-            int((beyond == 0).sum()),
-            reach,
-            end == row + 1,
-            values,
-        )
+        family = members[edges[row] : edges[end]]
+        if (points["beyond"][family] == 0).any():
+            values = np.array([column[positions[family]] for column in result.rows.values])
+            rows, membership, beyond = (
+                points[name][family] for name in ("survey_row", "membership", "beyond")
+            )
+            yield View(tile, clusters[row], rows, ids[family], membership, beyond, values)
+
+
+def rows_held(path: Path, rows: Ints) -> Ints:
+    """Those of these ascending rows of the catalogue that a tile has."""
+    held = read_points(path, ("survey_row",))[1]["survey_row"]
+    return held[rows.take(np.searchsorted(rows, held), mode="clip") == held] if len(rows) else rows

@@ -8,6 +8,7 @@ from astrolink_cli.clustering.hierarchy.claims import best_of
 from astrolink_cli.clustering.hierarchy.row_sets import RowSet, dense_half
 from astrolink_cli.clustering.judge import Critic
 from astrolink_cli.clustering.prior import Prior
+from astrolink_cli.clustering.sameness import holds
 
 _FEWEST_FREE_ROWS = 10  # of a parent: fewer between its children cannot be judged
 
@@ -37,6 +38,8 @@ class Refusals:
         """Whether the outer one is a fit that accounts for the inner one."""
         judge = outer.cluster.found_by
         if inner.is_fit or judge not in self._critics:
+            return False
+        if not holds(outer.has(inner.rows).sum(), inner.size):  # the child of one that it holds
             return False
         finding = outer.cluster.finding - self._first_lines[judge]
         return self._critics[judge].explains(finding, outer.rows, inner.rows)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats
-from astrolink_cli.clustering.density.neighbourhood import Neighbourhood
+from astrolink_cli.clustering.density.neighbourhood import Neighbourhood, automatic_k_link
 from astrolink_cli.clustering.significance.evidence import REFERENCE_K, Evidence
 from astrolink_cli.clustering.significance.surroundings import Surroundings
 
@@ -25,6 +25,9 @@ SMALLEST_SIZE = 0.5  # in units of k_den: the kernel cannot resolve less
 SIZE_NODES = np.log([SMALLEST_SIZE, 0.8, 1.25, 2, 4, 10, 40, 400])
 K_DEN_RANGE = (10, 160)
 LEAST_K_LINK = 5
+# Near the low ends of those the false alarms are too many, as the benchmark `quality` shows, so a
+# run warns. In one dimension, any fewer links than the automatic ones cut noise into clusters.
+_TRUSTED_K_DEN, _TRUSTED_K_LINK = (14, K_DEN_RANGE[1]), 7
 MOST_DIMENSIONS = 16
 STRICT_CLUSTERS = 10
 _ROUGHNESS_RANGE = (0.05, 0.7)
@@ -193,11 +196,12 @@ def to_sigma(log_chance: Floats) -> Floats:
 
 
 def range_warnings(k_den: int, k_link: int, dimensions: float) -> list[str]:
-    low, high = K_DEN_RANGE
-    if low <= k_den <= high and k_link >= LEAST_K_LINK and dimensions <= MOST_DIMENSIONS:
+    low, high = _TRUSTED_K_DEN
+    links = _TRUSTED_K_LINK if dimensions > 1.5 else automatic_k_link(k_den, dimensions)
+    if low <= k_den <= high and k_link >= links and dimensions <= MOST_DIMENSIONS:
         return []
     return [
-        f"noise was calibrated for k_den from {low} to {high}, k_link of {LEAST_K_LINK} or more "
+        f"noise was calibrated for k_den from {low} to {high}, k_link of {links} or more "
         f"and up to {MOST_DIMENSIONS} dimensions, but this run has {k_den}, {k_link} and "
         f"{dimensions:g}. The false-alarm rate may be off: check it on a smooth mock of your data."
     ]

@@ -112,7 +112,12 @@ def _may_be_a_stream(fit: Fit) -> bool:
     """A round shape's motions do not drift, so a length of a stream seems too warm for it."""
     (shape, motions), limits = fit.components[0], fit.ground.limits
     is_strong = fit.log_likelihood > _WORTH_A_SHAPE
-    return isinstance(shape, Round) and is_strong and limits.is_pinned(motions) and not fit.has_distance
+    return (
+        isinstance(shape, Round)
+        and is_strong
+        and limits.is_pinned(motions)
+        and not fit.has_distance
+    )
 
 
 def _is_sound(fit: Fit) -> bool:

@@ -104,7 +104,9 @@ def screen(stars: Stars, seed: Seed, free: Floats, limits: Limits) -> tuple[floa
     variance = motions.scatter.diagonal()
     rows = stars.nearest(centre, int(np.clip(10 * seed.size, _SCREEN_STARS, _MOTION_STARS)))
     rows = rows[stars.lots(rows, 1) < free[rows]]
-    rows = rows[stars.lots(rows) * np.arange(len(rows)) < _SCREEN_STARS]  # ever fewer of the far ones
+    rows = rows[
+        stars.lots(rows) * np.arange(len(rows)) < _SCREEN_STARS
+    ]  # ever fewer of the far ones
     if (count := len(rows)) < FEWEST_STARS:
         return 0.0, None
     window, variances = stars.window(axes_at(centre), rows), np.outer([1.0, 0.25], variance)
