@@ -43,7 +43,7 @@ COLDNESS_WEIGHT = 2.0
 _STEPS_TO_RING = 2  # radii
 _BINS = RADII + _STEPS_TO_RING + 1  # a cell may move by most of its radius
 _SCALES = np.array([12.0, 12, 12, 4, 0.3, 0.3, 0.3])  # so that a window at 1 kpc is about a cube
-_MOST_STARS = 1 << 13  # in a window; with more, its widest cells are dropped
+_MOST_STARS = 1 << 11  # in a window; with more, its widest cells are dropped
 _BLOCK_SEEDS = 64
 
 
@@ -244,8 +244,12 @@ def _count_about_seed(star: Floats, radii: int, window: _Window) -> None:
 def _move_and_count(star: Floats, radius: int, window: _Window) -> tuple[float, float, float]:
     """A cell that has left its seed counts nothing: another seed is nearer to its stars."""
     cell, stars, area = window.cell, window.stars, window.cell[RADIUS] ** 2
+    previous = 0
     for _ in range(TURNS):
-        _move_to_mean(window, window.ends[radius + _STEPS_TO_RING])
+        hits = _move_to_mean(window, window.ends[radius + _STEPS_TO_RING])
+        if hits == previous:
+            break
+        previous = hits
     moved = 0.0
     for axis in range(DIRECTION, DIRECTION + 3):
         moved += (cell[axis] - star[axis]) ** 2
@@ -262,7 +266,7 @@ def _move_and_count(star: Floats, radius: int, window: _Window) -> tuple[float, 
 
 
 @helper
-def _move_to_mean(window: _Window, count: int) -> None:
+def _move_to_mean(window: _Window, count: int) -> int:
     cell, stars, sums, hits = window.cell, window.stars, window.sums, 0
     for column in range(CENTRE):
         sums[column] = 0
@@ -274,3 +278,4 @@ def _move_to_mean(window: _Window, count: int) -> None:
                 sums[column] += stars[slot, column]
     for column in range(CENTRE if hits else 0):
         cell[column] = sums[column] / hits
+    return hits
