@@ -4,7 +4,9 @@ import numpy as np
 
 from astrolink_cli import find_clusters
 from astrolink_cli.evaluation.mock_galaxy import Patch, mock_galaxy
+from astrolink_cli.evaluation.sky_field import on_sky as on_the_sphere
 from astrolink_cli.evaluation.sky_field import sky_field
+from astrolink_cli.features.derived.frames import KM_S
 
 SKY = {"features": "ra,dec,parallax,pmra,pmdec", "sky": "ra,dec"}
 
@@ -81,3 +83,16 @@ def empty_galaxy(rows, random):
     centre = random.uniform(0, 360), random.normal(0, 10)
     patch = Patch(centre, 50 ** random.uniform(0.1, 1), random.uniform(10, 19))
     return mock_galaxy(rows, int(random.integers(2**31)), 0, patch)
+
+
+def stars_at(count, random, centre, distance, size, dispersion, motion, error=0.02):
+    """A Gaussian group. Its distance and size are in pc, its dispersion in km/s."""
+    parallax = 1000 / distance
+    ra, dec = on_the_sphere(*random.normal(0, np.degrees(size / distance), (2, count)), centre)
+    columns = {"ra": ra, "dec": dec, "parallax": 1000 / random.normal(distance, size, count)}
+    for name, mean in zip(("pmra", "pmdec"), motion, strict=True):
+        columns[name] = random.normal(mean, dispersion * parallax / KM_S, count)
+    for name in ("parallax", "pmra", "pmdec"):
+        columns[name] = random.normal(columns[name], error)
+        columns[f"{name}_error"] = np.full(count, error)
+    return columns

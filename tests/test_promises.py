@@ -89,3 +89,16 @@ def test_every_released_setting_keeps_its_default(interface):
 def test_a_script_that_uses_each_public_name():
     runpy.run_path(str(RELEASED / "script_1.py"))
     assert Path("script.h5").exists()
+
+
+def test_a_released_batch_of_tiles_is_stitched():
+    assert astrolink("batch", "status", RELEASED / "batch_4").stdout.startswith("2 done")
+    said = astrolink("batch", "collect", RELEASED / "batch_4", "-o", "all.csv").stdout
+    assert "4 clusters with 320 members" in said
+
+
+def test_released_balls_still_label_new_rows():
+    result = load(RELEASED / "format_2_counts.hdf5")
+    assert result.clusters["found_by"].tolist() == [b"", b"counts"]
+    assert np.array_equal(result.extract().labels, result.labels)
+    assert result.predict(np.array([[0.3, 0.3, 0.3], [0.8, 0.8, 0.8]])).tolist() == [1, 0]

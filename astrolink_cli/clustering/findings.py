@@ -27,6 +27,7 @@ FINDING_TYPE = np.dtype(
     ]
 )
 ODDS_TYPE = np.dtype([("finding", np.int32), ("position", np.int32), ("odds", np.float32)])
+CELL = "cell"  # the shape of a finding whose odds are true ones, though it is no fit
 _LINKS = ("sibling", "parent")  # the columns that name another finding
 
 
@@ -41,6 +42,10 @@ class Findings(NamedTuple):
 
 
 NO_FINDINGS = Findings(np.empty(0, FINDING_TYPE))
+
+
+def is_fitted(shapes: Any) -> Any:
+    return (shapes != b"") & (shapes != CELL.encode())
 
 
 def finding_table(significance: Floats, **columns: Any) -> Array:

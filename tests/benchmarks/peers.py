@@ -47,6 +47,10 @@ def hdbscan_labels(points):
     return _hdbscan((points - points.mean(axis=0)) / points.std(axis=0), min_cluster_size=20)
 
 
+def hdbscan_leaves(points, size):
+    return _hdbscan(points, min_cluster_size=size, cluster_selection_method="leaf")[0]
+
+
 def hdbscan_grid(points, sizes=(10, 20, 40, 80)):
     """An answer for each setting, of which a benchmark takes the best."""
     return [

@@ -32,7 +32,7 @@ def test_the_result_file_is_as_documented(result, three_blobs):
     assert list(clusters["id"]) == ["1", "1-1", "1-2", "1-3"]
     assert list(clusters["parent"]) == [-1, 0, 0, 0]
     with h5py.File(result) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("astrolink", 2)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("astrolink", 3)
         assert {"neighbours", "writing"} <= json.loads(file.attrs["seconds"]).keys()
         assert file.attrs["peak_memory"] > 1e7
         labels, ordering = file["points/label"][()], file["ordering"][()]

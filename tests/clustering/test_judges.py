@@ -31,8 +31,8 @@ def stretches(*bounds):
     return Findings(finding_table(np.full(len(start), 9), found_by=b"saddle", start=start, end=end))
 
 
-def listed(*members, odds=9.0):
-    table = finding_table(np.full(len(members), 9), found_by=b"listed")
+def listed(*members, odds=9.0, sigma=9, shape=b""):
+    table = finding_table(np.full(len(members), sigma), found_by=b"listed", shape=shape)
     finding = np.repeat(range(len(members)), [len(own) for own in members])
     return Findings(table, odds_table(finding, np.concatenate(members), odds))
 
@@ -54,12 +54,41 @@ def test_a_stretch_competes_for_its_rows_on_equal_terms(odds, keeps):
 def test_a_stretch_gives_way_to_one_finding_and_is_the_parent_of_two():
     structure = flat_structure(np.full(300, 0.5))
     findings = {
-        "a": listed(np.r_[:80], np.r_[100:145], np.r_[150:190]),
+        "a": listed(np.r_[:80], np.r_[100:145], np.r_[150:190], shape=b"round", sigma=5),
         "b": stretches((0, 90), (100, 195)),
     }
     hierarchy = build_hierarchy(structure, findings, 3, RULES)
     expected = [np.r_[100:195], np.r_[100:145], np.r_[150:190], np.r_[:80]]
     assert members_of(hierarchy) == [own.tolist() for own in expected]
+
+
+def test_a_large_fit_erases_no_saddle_and_lends_no_sigma():
+    findings = {
+        "a": listed(np.r_[:250], sigma=20, shape=b"round"),
+        "b": stretches((40, 70), (90, 130)),
+    }
+    density = np.where(np.arange(300) % 50 < 20, 0.5, 0.4)
+    hierarchy = build_hierarchy(flat_structure(density), findings, 3, RULES)
+    found = sorted(zip(map(len, members_of(hierarchy)), hierarchy.clusters[1:], strict=True))
+    assert [(size, cluster.significance) for size, cluster in found] == [
+        (30, 9),
+        (40, 9),
+        (250, 20),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "sizes"),
+    [(np.r_[10:50], [40]), (np.r_[:150], [60, 150]), (np.r_[50:130], [50, 80])],
+    ids=["one", "nested", "side by side"],
+)
+def test_two_findings_are_one_or_nest_or_stand_side_by_side(rows, sizes):
+    density = np.where(np.arange(300) < 60, 0.1, 0.2)
+    findings = {"a": listed(rows, shape=b"round")}
+    hierarchy = build_hierarchy(
+        flat_structure(density), findings | {"b": stretches((0, 60))}, 3, RULES
+    )
+    assert sorted(map(len, members_of(hierarchy))) == sizes
 
 
 @pytest.mark.parametrize("seed", range(20))

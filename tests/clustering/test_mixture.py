@@ -112,7 +112,7 @@ def test_a_lane_fools_the_saddle_test_and_is_named_as_a_near_miss(random):
     result = on_sky(field)
     assert len(result.clusters) == 1
     assert result.near_misses[0]["reason"] == "field"
-    assert len(result.extract(mixture=False).clusters) > 1
+    assert len(on_sky(field, mixture=False, max_dispersion="none").clusters) > 1
 
 
 def test_one_answer_in_any_row_order_and_thread_count(random):

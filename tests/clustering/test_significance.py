@@ -145,7 +145,7 @@ def test_labelled_benchmarks(name, count, real_data):
         (lambda p: np.vstack([p, p[:500]]), {}, "500 of 3,500 rows duplicate"),
         (lambda p: np.column_stack([p[:, 0].round(), p[:, 1]]), {}, "steps of 1"),
         (lambda p: np.vstack([p, [1e4, 0]]), {}, "'col1' has 1 wild outlier"),
-        (lambda p: p, {"k_den": 5}, "calibrated for k_den from 10"),
+        (lambda p: p, {"k_den": 5}, "calibrated for k_den from 14"),
     ],
 )
 def test_doubts_come_with_their_numbers(change, settings, words, random):

@@ -101,3 +101,15 @@ def test_a_real_field_gets_its_name(field, table, name, real_data):
     known = real_data / "known" / f"{table}.csv.gz"
     assert name in astrolink("measure", "field.h5", "--known", known, "-o", "table.csv").stdout
     assert name in Table.read("table.csv")["name"]
+
+
+@pytest.mark.parametrize(("wider", "warmer"), [(12, 0), (1, 3)])
+def test_a_far_larger_or_warmer_object_gets_no_name(wider, warmer, random):
+    Path("known.csv").write_text(HEADINGS + TRUE)
+    stars = mocks.as_lists([mocks.members(300, 2, random)[0]])
+    assert measure(stars, group_by="cluster", known="known.csv")["name"][0] == "NGC 1"
+    for name, centre in (("ra", 112), ("dec", -18)):
+        stars[name] = centre + wider * (stars[name] - centre)
+    for name in ("pmra", "pmdec"):
+        stars[name] = random.normal(stars[name], warmer)
+    assert measure(stars, group_by="cluster", known="known.csv")["name"][0] == ""

@@ -69,7 +69,7 @@ def test_every_option_is_in_some_rule():
     [
         ("--false-alarm 0.1 -S 4", "--false-alarm has no effect"),
         ("--false-alarm 0.1 --noise-model paper", "--false-alarm has no effect"),
-        ("--errors auto", "--errors has no effect"),
+        ("--errors auto -f ra,dec,pmra", "--errors has no effect"),
         ("--sky ra,dec --group-by cluster", "the mixture is off with hosts"),
         ("--sky ra,dec --periodic 500", "the mixture is off in a periodic box"),
     ],

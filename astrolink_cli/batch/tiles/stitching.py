@@ -32,11 +32,7 @@ def stitch(
 ) -> tuple[Sheet, Sheet, list[View], Ints]:
     """The clusters, parents first; the members, each in its smallest cluster; and for each line
     of those two, its view and its row in the catalogue."""
-    clusters = [
-        _joined(pieces, features, holdings)
-        for pieces in linked(views, holdings)
-        if _is_confirmed(pieces)
-    ]
+    clusters = _confirmed(linked(views, holdings), features, holdings)
     clusters.sort(key=lambda view: (-len(view.rows), int(view.rows.min())))
     parents, numbers = _parents(clusters), np.arange(1, len(clusters) + 1)
 
@@ -71,13 +67,24 @@ def stitch(
     return table, Sheet(members), [clusters[line] for line in kept], rows
 
 
-def _is_confirmed(pieces: list[View]) -> bool:
-    """Whether the tiles that its rows lie in have found half of them.
+def _confirmed(
+    groups: list[list[View]], features: tuple[Feature, ...], holdings: Holdings
+) -> list[View]:
+    """Those half of whose rows were found by their own tiles, or lie in children that were.
 
     The outer edge of a margin cuts the field, and what is left there can pass for a cluster.
     """
-    rows = np.unique(np.concatenate([view.rows for view in pieces]))
-    return bool(holds(sum(view.core_rows for view in pieces), len(rows)))
+    clusters = [_joined(pieces, features, holdings) for pieces in groups]
+    sizes = np.array([len(cluster.rows) for cluster in clusters])
+    at_home = np.array([sum(view.core_rows for view in pieces) for pieces in groups])
+    is_confirmed, kept = holds(at_home, sizes), []
+    for index, (cluster, shared) in enumerate(zip(clusters, overlaps(clusters), strict=True)):
+        children = [
+            rows for at, rows in shared.items() if is_confirmed[at] and holds(rows, sizes[at])
+        ]
+        if is_confirmed[index] or (len(children) > 1 and holds(sum(children), sizes[index])):
+            kept.append(cluster)
+    return kept
 
 
 def _joined(pieces: list[View], features: tuple[Feature, ...], holdings: Holdings) -> View:

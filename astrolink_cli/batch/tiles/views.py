@@ -9,7 +9,6 @@ import numpy as np
 from astrolink_cli.arrays import Array, Flags, Floats, Ints
 from astrolink_cli.clustering.hierarchy.nesting import family_ends
 from astrolink_cli.results.reader import read_points, read_result
-from astrolink_cli.runtime.threads import inverse
 
 _WIDE = 0.5  # of the margin: a cluster that reaches further is wider than the margin
 
@@ -46,7 +45,8 @@ def views_in(tile: str, path: Path) -> Iterator[View]:
     if len(clusters) == 1:
         return
     result = read_result(path)
-    positions, ids = inverse(result.rows.ordering), points.get("id", points["survey_row"])
+    ids, positions = points.get("id", points["survey_row"]), np.full(len(points["label"]), -1)
+    positions[result.ordering] = np.arange(len(result.ordering))
     for row, end in list(enumerate(family_ends(clusters["start"], clusters["end"])))[1:]:
         family = members[edges[row] : edges[end]]
         if (points["beyond"][family] == 0).any():

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints
-from astrolink_cli.clustering.findings import odds_table
+from astrolink_cli.clustering.findings import is_fitted, odds_table
 from astrolink_cli.clustering.hierarchy.nesting import family_totals
 
 SMALLEST_CLUSTER = 3
@@ -40,7 +40,7 @@ class Kinship(NamedTuple):
         everyone = np.arange(len(parents))
         fit = np.full(len(parents), -1)
         fitted = np.flatnonzero(lines >= 0)
-        fitted = fitted[table["shape"][lines[fitted]] != b""]
+        fitted = fitted[is_fitted(table["shape"][lines[fitted]])]
         labels = dict(zip(lines[fitted].tolist(), fitted.tolist(), strict=True))
         fit[fitted] = [labels.get(table["parent"][line], label) for line, label in labels.items()]
         return cls(everyone + family_totals(np.ones_like(everyone), parents), fit, is_given)

@@ -5,14 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from astrolink_cli.clustering.findings import CELL
 from astrolink_cli.clustering.hierarchy.refusals import Refusals
 from astrolink_cli.clustering.hierarchy.row_sets import RowSet, dense_half
 from astrolink_cli.clustering.sameness import are_one, holds
 from astrolink_cli.clustering.structure import Structure
 
-# Both were chosen on the catalogues of `tests/benchmarks/real_groups.py`.
+# All three were chosen on the catalogues of `tests/benchmarks/real_groups.py`.
 _LEAST_HEIGHT = 2.0  # in ln(density) over its saddle, from which a stretch's fringe is no field
 _NO_FRINGE = 0.8  # of a stretch's rows: a ball with so many leaves only the group's own outskirts
+_MOST_BETWEEN = 0.75  # of an association's rows, that are in none of its children
 
 
 def form_families(sets: list[RowSet], structure: Structure, refusals: Refusals) -> None:
@@ -48,19 +50,35 @@ def _stands(outer: RowSet, structure: Structure, refusals: Refusals) -> bool:
     children = outer.children
     while inner := _same_child(outer, structure):
         is_better = _outlines_better(outer, inner, structure)
-        is_surer = outer.cluster.significance > inner.cluster.significance
-        if len(outer.children) > 1 and not outer.is_fit and (is_better or is_surer):
-            break  # it is the association of several neighbours
+        if (
+            len(outer.children) > 1
+            and not outer.is_fit
+            and (is_better or _is_association(outer, inner))
+        ):
+            break
         if not is_better:
             if outer.children is children:
                 return False
             break
         outer.children = [child for child in outer.children if child is not inner] + inner.children
-    if refusals.refuses(outer):
+    if _has_nothing_of_its_own(outer) or refusals.refuses(outer):
         outer.children = children
         return False
     outer.children = list(_without_pieces(outer.children, outer, refusals))
     return True
+
+
+def _is_association(outer: RowSet, largest: RowSet) -> bool:
+    """A few groups can lift a region of the field to the threshold. This is more than that."""
+    is_surer = outer.cluster.significance > largest.cluster.significance
+    return is_surer and len(outer.free_rows()) <= _MOST_BETWEEN * outer.size
+
+
+def _has_nothing_of_its_own(outer: RowSet) -> bool:
+    """The evidence of a count is its rows. If its children have nearly all, it is theirs."""
+    if outer.is_stretch or outer.is_fit or not outer.children:
+        return False
+    return len(outer.free_rows()) < (1 - _NO_FRINGE) * outer.size
 
 
 def _without_pieces(children: list[RowSet], outer: RowSet, refusals: Refusals) -> Iterator[RowSet]:
@@ -72,7 +90,7 @@ def _without_pieces(children: list[RowSet], outer: RowSet, refusals: Refusals) -
 
 
 def _same_child(outer: RowSet, structure: Structure) -> RowSet | None:
-    """Its largest child, if the two are one; or if that is its dense half, and the rest fringe.
+    """Its largest child, if the two are one; or if its children are its dense half.
 
     The merge tree has told its own nodes apart already, and so has the mixture its fits.
     """
@@ -85,8 +103,13 @@ def _same_child(outer: RowSet, structure: Structure) -> RowSet | None:
         return inner
     if outer.is_fit:  # its model can tell a piece of it from a child
         return None
+    if outer.is_stretch and inner.cluster.shape == CELL:  # and the prior a fringe from a halo
+        return None
     dense = dense_half(outer.rows, structure.density, outer.cluster.boundary)
-    return inner if holds(np.count_nonzero(inner.has(dense)), len(dense)) else None
+    if len(outer.children) == 1 and not inner.is_fit and not inner.is_stretch:  # perhaps its cusp
+        dense = dense[np.argsort(-structure.density[dense], kind="stable")[: inner.size]]
+    in_children = len(np.setdiff1d(dense, outer.free_rows()))
+    return inner if holds(in_children, len(dense)) else None
 
 
 def _outlines_better(outer: RowSet, inner: RowSet, structure: Structure) -> bool:
@@ -96,8 +119,11 @@ def _outlines_better(outer: RowSet, inner: RowSet, structure: Structure) -> bool
     is_surer = outer.cluster.significance > inner.cluster.significance
     if not outer.is_stretch:
         return is_surer
+    if not outer.cluster.boundary:  # a gap lies around it, and no field
+        return True
     fringe = outer.free_rows()
-    if not len(fringe) or (inner.size >= _NO_FRINGE * outer.size and is_surer):
+    is_ball = not inner.cluster.shape
+    if not len(fringe) or (inner.size >= _NO_FRINGE * outer.size and (is_ball or is_surer)):
         return True
     height = np.median(structure.density[fringe]) - outer.cluster.boundary
     return bool(height * structure.method.span > _LEAST_HEIGHT)

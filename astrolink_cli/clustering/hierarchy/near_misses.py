@@ -24,8 +24,7 @@ def near_misses(hierarchy: Hierarchy, density: Floats, least: int) -> list[NearM
     findings = one_list(hierarchy.findings)
     sigma = findings.table["significance"]
     is_given = np.array([cluster.significance == np.inf for cluster in hierarchy.clusters])
-    in_field = {line for line, reason in hierarchy.refused.items() if reason == "field"}
-    refused = in_field if is_given.all() else set()
+    refused = set(hierarchy.refused) if is_given.all() else set()
     is_eligible = (
         (findings.table["sibling"] < 0) & (findings.table["parent"] < 0) & np.isfinite(sigma)
     )

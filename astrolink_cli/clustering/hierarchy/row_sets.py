@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from astrolink_cli.arrays import Array, Flags, Floats, Ints, run_indices
+from astrolink_cli.clustering.findings import is_fitted
 from astrolink_cli.clustering.hierarchy.claims import best_of
 from astrolink_cli.clustering.hierarchy.matching import overlaps
 from astrolink_cli.clustering.hierarchy.nesting import Cluster, nest, smallest_clusters
@@ -33,7 +34,7 @@ class RowSet:
 
     @property
     def is_fit(self) -> bool:
-        return bool(self.cluster.shape)
+        return bool(is_fitted(self.cluster.shape.encode()))
 
     def has(self, rows: Ints) -> Flags:
         if self.listed is None:
@@ -95,7 +96,7 @@ def _members(table: Array, odds: Array) -> Array:
     odds = odds[odds["odds"] > 1]
     odds = odds[np.lexsort((odds["position"], odds["finding"]))]
     lines = table[odds["finding"]]
-    is_fit = lines["shape"] != b""
+    is_fit = is_fitted(lines["shape"])
     best = best_of(odds[is_fit & (lines["parent"] < 0)])
     if not len(best.position):
         return odds

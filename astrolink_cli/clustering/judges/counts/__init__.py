@@ -7,7 +7,7 @@ A group of a few rows makes no prominent peak, since every kernel reaches beyond
 import numpy as np
 
 from astrolink_cli.arrays import Array, Ints
-from astrolink_cli.clustering.findings import NO_FINDINGS, Findings, finding_table
+from astrolink_cli.clustering.findings import CELL, NO_FINDINGS, Findings, finding_table
 from astrolink_cli.clustering.judge import Case, Judge, Sample
 from astrolink_cli.clustering.judges.counts.balls import find_balls, odds_in_balls
 from astrolink_cli.clustering.judges.counts.cells import find_cells, has_distance, odds_in_cells
@@ -30,7 +30,7 @@ def _find(case: Case) -> Findings:
     balls = find_balls(points, seeds[~is_precise[points.first_rows[seeds]]], tests)
     distinct = points.first_rows[is_precise[points.first_rows]]
     cells = find_cells(sample.astrometry, distinct, all_peaks(candidates))
-    table = finding_table(cell_significance(cells["evidence"]), found_by=b"counts")
+    table = finding_table(cell_significance(cells["evidence"]), found_by=b"counts", shape=CELL)
     lines = len(balls.table) + np.arange(len(cells))
     odds = odds_in_cells(cells, lines, sample.astrometry)
     parameters = {**balls.parameters, "cells": cells}

@@ -119,7 +119,8 @@ def screen(stars: Stars, seed: Seed, free: Floats, limits: Limits) -> tuple[floa
     radii = np.hypot(*window.offsets[:, inner - 1])
     gain *= radii < 2 * limits.widest(motions)
     width, at = np.unravel_index(gain.argmax(), gain.shape)
-    if near[width, at] < _FEWEST_CLEAR and limits.are_clear(motions):
+    is_sparse = radii[-1] > limits.widest(motions)  # in a narrow cone a cell has no surroundings
+    if near[width, at] < _FEWEST_CLEAR and is_sparse and limits.are_clear(motions):
         return 0.0, None
     odds = (near[width, at] + 1) / (inner[at] - near[width, at] + 1)
     return float(gain.max()), _start(stars, centre, radii[at] / 2, odds, mean, variances[width])

@@ -1,0 +1,66 @@
+"""The counts among stars with distances."""
+
+import numpy as np
+import pytest
+
+from astrolink_cli.clustering.judges.counts.cells.geometry import offsets, star_table
+from astrolink_cli.clustering.judges.counts.cells.scan import scan
+from astrolink_cli.evaluation.mock_galaxy import Patch, mock_galaxy
+from astrolink_cli.evaluation.scores import best_matches
+from astrolink_cli.evaluation.sky_shapes import mock_shape
+from astrolink_cli.results.judging import sample_of
+from tests.clustering import plain_cells
+from tests.sky_fields import on_sky, stars_at
+
+BRIGHT = Patch((275, 0), 25, 10.5)
+
+
+def with_group(members, seed, centre=(150, -55)):
+    """The bright sky, with a loose group at 400 pc that moves much as the field does."""
+    field = mock_galaxy(12_000, seed, 0, BRIGHT)
+    group = stars_at(members, np.random.default_rng(seed), centre, 400, 4, 0.4, (-7, 3))
+    stars = {name: np.append(field[name], values) for name, values in group.items()}
+    return stars, np.arange(len(stars["ra"])) >= 12_000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_scan_matches_its_plain_twin(seed):
+    columns = mock_galaxy(1500, seed, 3, BRIGHT._replace(radius=8))
+    result = on_sky(columns, mixture=False, counts=False)
+    astrometry = sample_of(result.space, result.rows).astrometry
+    stars = star_table(astrometry, np.flatnonzero(astrometry.parallax(slice(None)) > 0.2))
+    seeds = np.arange(0, len(stars), 40)
+    found = scan(stars, seeds, np.sqrt(stars[:, 7:].max(axis=0)))
+    assert len(found.evidence) > 5
+    assert found.evidence == pytest.approx(list(plain_cells.scan(stars, seeds)))
+    for cell, hits in zip(found.cell, found.hits, strict=True):
+        assert sorted(hits[hits >= 0]) == plain_cells.counted(cell, stars)[0].tolist()
+        assert np.allclose(offsets(cell, stars), plain_cells.offsets(cell, stars))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dozen_stars_are_found_and_new_rows_get_the_same_labels(seed):
+    stars, is_member = with_group(14, seed)
+    result = on_sky(stars)
+    assert result.clusters["found_by"][1:].tolist() == [b"counts"]
+    assert best_matches(result.labels, result.clusters["parent"], is_member * 1).f1[1] > 0.75
+    moved = {name: values[result.labels > 0] + 1e-6 for name, values in stars.items()}
+    assert np.mean(result.predict(moved) == 1) > 0.9
+
+
+def test_a_cells_membership_is_a_chance():
+    claimed, true = [], []
+    for seed in range(8):
+        stars, is_member = with_group(25, seed)
+        result = on_sky(stars, mixture=False)
+        is_in_cell = result.clusters["found_by"][result.labels] == b"counts"
+        claimed += result.membership[is_in_cell].tolist()
+        true += is_member[is_in_cell].tolist()
+    assert len(claimed) > 60
+    assert np.mean(claimed) == pytest.approx(np.mean(true), abs=0.06)
+
+
+def test_a_stream_has_no_beads():
+    result = on_sky(mock_shape("stream", 60_000, 100))
+    assert (result.findings["counts"].table["significance"] > result.threshold).any()
+    assert result.clusters["shape"][1:].tolist() == [b"track"]
