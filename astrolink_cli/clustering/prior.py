@@ -19,7 +19,7 @@ _LEAST_PARALLAX = 4 * _SYSTEMATIC  # under it a group has no known distance, and
 # pieces of the disc that `tests/benchmarks/calibrate_mixture.py` finds in the mock Galaxy.
 _DEEPEST_PC = 100.0  # an OB association's is up to 30
 _WIDEST_PC = 250.0  # a globular's stream's is up to 130
-_COMPACT_PC, _THIN_PC = 25.0, 100.0  # across a globular, and across a warm stream
+_COMPACT_PC, _THIN_PC = 25.0, 50.0  # across a globular, and across a warm stream
 _DIFFUSE_SHARE = 0.5  # of the limit on a far group's motions, if it is wider than that
 # Depth shows in the parallaxes if they are 20 times their errors, as all over 5 mas are.
 RESOLVED, _NEARBY = 20.0, 5.0

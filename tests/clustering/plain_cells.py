@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from astrolink_cli.clustering.judges.counts.cells import scan as fast
+from astrolink_cli.clustering.judges.counts.cells import scanning as fast
 from astrolink_cli.clustering.prior import KM_S
 from astrolink_cli.clustering.significance.binomial import excess_ratio
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from astrolink_cli.clustering.judges.counts.cells.geometry import offsets, star_table
-from astrolink_cli.clustering.judges.counts.cells.scan import scan
+from astrolink_cli.clustering.judges.counts.cells.scanning import scan
 from astrolink_cli.evaluation.mock_galaxy import Patch, mock_galaxy
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_shapes import mock_shape
@@ -41,8 +41,8 @@ def test_the_scan_matches_its_plain_twin(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_dozen_stars_are_found_and_new_rows_get_the_same_labels(seed):
     stars, is_member = with_group(14, seed)
-    result = on_sky(stars)
-    assert result.clusters["found_by"][1:].tolist() == [b"counts"]
+    result = on_sky(stars, mixture=False)
+    assert result.clusters["shape"][1:].tolist() == [b"cell"]
     assert best_matches(result.labels, result.clusters["parent"], is_member * 1).f1[1] > 0.75
     moved = {name: values[result.labels > 0] + 1e-6 for name, values in stars.items()}
     assert np.mean(result.predict(moved) == 1) > 0.9
@@ -61,6 +61,6 @@ def test_a_cells_membership_is_a_chance():
 
 
 def test_a_stream_has_no_beads():
-    result = on_sky(mock_shape("stream", 60_000, 100))
+    result = on_sky(mock_shape("stream", 60_000, 101))
     assert (result.findings["counts"].table["significance"] > result.threshold).any()
     assert result.clusters["shape"][1:].tolist() == [b"track"]

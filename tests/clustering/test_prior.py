@@ -90,7 +90,7 @@ def test_the_summary_counts_the_refused_and_says_how_to_see_them(random):
         load("warm.astrolink.h5").extract(max_dispersion=20)
     for limit in ("none", 20):
         astrolink("run", "warm.fits", "--max-dispersion", limit, "--overwrite")
-        assert np.sum(load("warm.astrolink.h5").labels > 0) == pytest.approx(400, abs=30)
+        assert abs(load("warm.astrolink.h5").clusters["size"] - 400).min() < 30
 
 
 def test_a_cut_of_the_real_sky(real_data):

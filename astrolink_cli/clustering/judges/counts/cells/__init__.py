@@ -16,7 +16,7 @@ from astrolink_cli.clustering.findings import NO_FINDINGS, odds_table
 from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.clustering.judges.counts.cells.geometry import ALIKE, CELL_COLUMNS, star_table
 from astrolink_cli.clustering.judges.counts.cells.members import Sky
-from astrolink_cli.clustering.judges.counts.cells.scan import LEAST_EVIDENCE, RING, Cells, scan
+from astrolink_cli.clustering.judges.counts.cells.scanning import LEAST_EVIDENCE, RING, Cells, scan
 from astrolink_cli.clustering.sameness import are_one
 from astrolink_cli.clustering.significance.binomial import excess_ratio
 

@@ -10,7 +10,7 @@ from astrolink_cli.clustering.judges.counts.cells.geometry import (
     RADIUS,
     offsets,
 )
-from astrolink_cli.clustering.judges.counts.cells.scan import RING
+from astrolink_cli.clustering.judges.counts.cells.scanning import RING
 from astrolink_cli.clustering.judges.counts.counting import FEWEST_DIRECTIONS
 from astrolink_cli.neighbours.ball import rows_within
 from astrolink_cli.neighbours.tree import build_tree
