@@ -42,7 +42,9 @@ def test_the_scan_matches_its_plain_twin(seed):
 def test_a_dozen_stars_are_found_and_new_rows_get_the_same_labels(seed):
     stars, is_member = with_group(14, seed)
     result = on_sky(stars, mixture=False)
-    assert result.clusters["shape"][1:].tolist() == [b"cell"]
+    assert len(result.clusters) == 2
+    cells = result.findings["counts"].table
+    assert cells["significance"][cells["shape"] == b"cell"].max() > result.threshold
     assert best_matches(result.labels, result.clusters["parent"], is_member * 1).f1[1] > 0.75
     moved = {name: values[result.labels > 0] + 1e-6 for name, values in stars.items()}
     assert np.mean(result.predict(moved) == 1) > 0.9
