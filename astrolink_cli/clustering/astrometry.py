@@ -7,7 +7,7 @@ import numpy as np
 from astrolink_cli.arrays import FeatureValues, Floats, Ints
 from astrolink_cli.feature_space import AstrometricFeatures, unit_vectors
 
-PRECISE = 5.0  # a parallax over its error, from which it gives a distance (Bailer-Jones 2015)
+PRECISE = 5.0  # a parallax over its error, from which it gives a distance to a fifth
 _NORMAL_MAD = 1.4826
 
 

@@ -11,9 +11,9 @@ KM_S = 4.74047  # for 1 mas/yr at a parallax of 1 mas
 # A farther group may scatter as much as one at this parallax, in mas: 0.7 mas/yr for 5 km/s. Those
 # are the limits of Cantat-Gaudin and Anders (2020), and globulars and dwarf galaxies are within.
 _FARTHEST = 0.66
-_ERROR_ALLOWANCE = 1.5  # crowding makes Gaia's errors larger than stated (Vasiliev, Baumgardt 2021)
-CROWDED_ERRORS = 3.0  # the same in the worst case: a globular's core
-_SYSTEMATIC = 0.02  # mas, by which Gaia's parallaxes are off from place to place (the same)
+_ERROR_ALLOWANCE = 1.5  # crowding makes Gaia's errors larger than stated
+CROWDED_ERRORS = 3.0  # the same at its worst: the globulars of the test fields need up to 2.3
+_SYSTEMATIC = 0.02  # mas, by which Gaia's parallaxes are off from place to place
 _LEAST_PARALLAX = 4 * _SYSTEMATIC  # under it a group has no known distance, and may be a galaxy
 # Standard deviations in pc. The limits leave room for the groups that are named, and refuse the
 # pieces of the disc that `tests/benchmarks/calibrate_mixture.py` finds in the mock Galaxy.

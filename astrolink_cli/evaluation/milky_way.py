@@ -1,7 +1,7 @@
 """A plain model of the Milky Way: where its stars are, how they move and shine, and its dust.
 
-Places are `[3, star]` in kpc from the Sun, along the Galactic axes. Lengths and speeds are rounded
-from Bland-Hawthorn and Gerhard (2016).
+Places are `[3, star]` in kpc from the Sun, along the Galactic axes. Lengths and speeds are the usual
+round values. Only the mock as a whole is checked, against the bright sky.
 """
 
 import itertools
@@ -14,7 +14,7 @@ from astrolink_cli.arrays import Floats
 _CENTRE = np.array([[8.2], [0], [-0.02]])
 _CIRCULAR = 232.0  # km/s, at every radius
 _SUN = np.array([[11.1], [_CIRCULAR + 12.2], [7.3]])  # km/s
-# Stars near the Sun for each cubic pc and magnitude, by absolute G: a rough fit to Gaia's census.
+# Stars near the Sun for each cubic pc and magnitude, by absolute G: rough values, in dex.
 _ABSOLUTE = np.linspace(-5, 16, 211)
 _LOG_LUMINOSITY_FUNCTION = np.interp(
     _ABSOLUTE, [-5, -2, 0.5, 2, 4, 8, 11, 16], [-7.5, -5.5, -3.6, -3.3, -2.6, -2.35, -2.0, -3.0]

@@ -48,7 +48,7 @@ def _draw_map(sky, clusters):
     from matplotlib.figure import Figure
 
     longitude, latitude = sky.galactic_angles
-    axes = Figure((9, 4.4), layout="constrained").subplots()
+    axes = Figure((9, 3.9), layout="constrained").subplots()
     bins = np.arange(155, 336), np.arange(-40, 41)
     axes.hist2d(longitude, latitude, bins, cmap="Greys", vmax=150, rasterized=True)
     members = np.unique(np.concatenate(clusters))
@@ -61,7 +61,7 @@ def _draw_map(sky, clusters):
     axes.plot(longitude[rows], latitude[rows], "o", mfc="none", mec="tab:green", label=label)
     axes.set(xlim=(335, 155), ylim=(-40, 40), aspect="equal")
     axes.set(xlabel="Galactic longitude, degrees", ylabel="Galactic latitude, degrees")
-    axes.legend(frameon=False, loc="upper right")
+    axes.legend(frameon=False, loc="upper left")
     axes.figure.colorbar(dots, label="distance of a member, pc", shrink=0.8)
     axes.figure.savefig(FIGURES / "real_sky.png", dpi=110)
 

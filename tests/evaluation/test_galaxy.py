@@ -5,7 +5,10 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 from astrolink_cli.evaluation.mock_galaxy import Patch, mock_galaxy
+from astrolink_cli.feature_space import unit_vectors
+from astrolink_cli.features.derived.frames import galactic
 from tests.conftest import astrolink
+from tests.real_sky import RealSky
 
 
 def in_galactic_frame(stars):
@@ -41,3 +44,12 @@ def test_clusters_are_cold_in_km_s():
         members = stars["cluster"] == cluster
         km_s = 4.74 * np.std(stars["pmdec"][members]) / np.median(stars["parallax"][members])
         assert 0.15 < km_s < 1.5
+
+
+def test_its_bright_stars_are_like_the_real_ones(real_data):
+    sky = RealSky.read(real_data)
+    real = sky.stars[unit_vectors(np.radians(275), 0) @ galactic() @ sky.directions > 0.45]
+    mock = mock_galaxy(20_000, 0, 0, Patch((275, 0), 60, 10.3))
+    for figure in (lambda stars: stars["parallax"], lambda stars: abs(stars["pmra"])):
+        mocked, seen = (np.quantile(figure(stars), [0.1, 0.5, 0.9]) for stars in (mock, real))
+        assert mocked == pytest.approx(seen, rel=0.25)

@@ -84,7 +84,9 @@ def _is_a_group_in_motion(fit: Fit, stars: Stars) -> bool:
     window = fit.ground.window
     others = weighted_spread(window.motion, window.weights - fit.members)[1]
     dispersion = fit.components[0].motions.dispersion(others)
-    if (dispersion > _WARMEST_GROUP and not fit.has_distance) or fit.members.sum() < _SMALLEST_GROUP:
+    if (
+        dispersion > _WARMEST_GROUP and not fit.has_distance
+    ) or fit.members.sum() < _SMALLEST_GROUP:
         return False
     if dispersion < least_width(window) / 2:
         return True

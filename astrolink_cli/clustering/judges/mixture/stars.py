@@ -19,7 +19,7 @@ _SAMPLE_ROWS = 20_000
 _BLURRED = 1.05  # a ratio of widths that sampling noise does not reach
 _LEAST_RADIUS = 1e-9
 _HASH_STEP = 2.0**-28  # radians: under 1 mas, and far above the rounding of a change of units
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Knuth's hash
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads the bits
 _GATHERED = 128  # stars
 _QUANTILES = np.linspace(0, 1, 65)
 

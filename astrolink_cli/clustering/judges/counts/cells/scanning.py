@@ -27,7 +27,7 @@ from astrolink_cli.neighbours.box import collect_box
 from astrolink_cli.neighbours.tree import STACK_DEPTH, Tree, build_tree
 from astrolink_cli.runtime.threads import each_chunk
 
-# They span the open clusters of Hunt and Reffert (2023). Radii go up by root 2, and speeds by 2.
+# From an open cluster's core to an association. Radii go up by root 2, and speeds by 2.
 LEAST_PC, RADII = 1.0, 11
 LEAST_KM_S, SPEEDS = 0.15, 5
 DEPTH = 12.0  # pc for each km/s of scatter: so far stars drift apart in 12 million years
