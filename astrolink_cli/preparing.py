@@ -1,5 +1,6 @@
 """Settle a run's settings against a table's columns, before any row is read."""
 
+from astrolink_cli.features.loading import idle_errors_warnings
 from astrolink_cli.features.presets import Wishes, choose_preset
 from astrolink_cli.features.request import Request, make_recipe
 from astrolink_cli.formats.table import Table
@@ -11,10 +12,12 @@ from astrolink_cli.settings.combinations import Road, check_combinations
 def prepare(table: Table, settings: Settings, road: Road = "threads") -> tuple[Settings, Journal]:
     """The settings with their preset written out, and a journal that holds any warnings."""
     settings = with_preset(table, settings)
-    features = len(make_recipe(table, settings.pick(Request)).features)
+    request = settings.pick(Request)
+    recipe = make_recipe(table, request)
     journal = Journal()
     journal.warn(*table.warnings)
-    journal.warn(*check_combinations(settings, road, features))
+    journal.warn(*check_combinations(settings, road, len(recipe.features)))
+    journal.warn(*idle_errors_warnings(recipe, request))
     return settings, journal
 
 

@@ -1,7 +1,7 @@
 """A plain model of the Milky Way: where its stars are, how they move and shine, and its dust.
 
-Places are `[3, star]` in kpc from the Sun, along the Galactic axes. Lengths and speeds are the usual
-round values. Only the mock as a whole is checked, against the bright sky.
+Places are `[3, star]` in kpc from the Sun, along the Galactic axes. Lengths and speeds are the
+usual round values. Only the mock as a whole is checked, against the bright sky.
 """
 
 import itertools

@@ -83,14 +83,22 @@ def read_selection(recipe: Recipe, request: Request, rows: slice = ALL_ROWS) -> 
     return select(recipe, *recipe.read(rows), first)
 
 
+def _are_errors_of_use(recipe: Recipe, request: Request) -> bool:
+    is_on_sky = request.fits_mixture or astrometric_features(tuple(recipe.features))
+    return bool(request.reads_errors and is_on_sky and 0 < len(recipe.features) - 2 <= MOST_MOTIONS)
+
+
+def idle_errors_warnings(recipe: Recipe, request: Request) -> list[str]:
+    if not request.named_errors or request.resample or _are_errors_of_use(recipe, request):
+        return []
+    return [
+        "--errors has no effect: errors are only used with --resample N, by the mixture, "
+        "and with parallaxes and proper motions. Add --resample to get probabilities."
+    ]
+
+
 def motion_errors(recipe: Recipe, request: Request) -> ErrorColumns | None:
-    is_of_use = request.fits_mixture or astrometric_features(tuple(recipe.features))
-    if not (request.reads_errors and is_of_use and 0 < len(recipe.features) - 2 <= MOST_MOTIONS):
-        if request.named_errors and not request.resample:
-            recipe.table.warn(
-                "--errors has no effect: errors are only used with --resample N, by the mixture, "
-                "and with parallaxes and proper motions. Add --resample to get probabilities."
-            )
+    if not _are_errors_of_use(recipe, request):
         return None
     plan = find_error_columns(recipe, request.named_errors or ("auto",), for_motions=True)
     if request.named_errors == ("auto",) and not plan.measured:

@@ -69,13 +69,14 @@ def test_every_option_is_in_some_rule():
     [
         ("--false-alarm 0.1 -S 4", "--false-alarm has no effect"),
         ("--false-alarm 0.1 --noise-model paper", "--false-alarm has no effect"),
-        ("--errors auto -f ra,dec,pmra", "--errors has no effect"),
+        ("--errors auto", "--errors has no effect"),
         ("--sky ra,dec --group-by cluster", "the mixture is off with hosts"),
         ("--sky ra,dec --periodic 500", "the mixture is off in a periodic box"),
     ],
 )
 def test_an_idle_setting_draws_one_warning_on_every_road(flags, words):
-    path, flags = save("field.fits", mock_field(600)), ["-f", FEATURES, *flags.split()]
+    features = "ra,dec,pmra" if "errors" in flags else FEATURES  # astrometry does use its errors
+    path, flags = save("field.fits", mock_field(600)), ["-f", features, *flags.split()]
     commands = [["run"], ["batch", "plan", "--dir", "files"]]
     commands += [["batch", "plan", "--dir", "tiles", "--tile-rows", 400]] * ("hosts" not in words)
     for command in commands:

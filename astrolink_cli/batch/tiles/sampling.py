@@ -71,9 +71,7 @@ def selections(
 
 
 def sample_of(table: Table, settings: Settings, share: Share) -> Sample:
-    request = settings.pick(Request)._replace(
-        reads_errors=False, named_errors=None, id=None, drop_repeats=False
-    )
+    request = settings.pick(Request)._replace(reads_errors=False, id=None, drop_repeats=False)
     sample = Sample([], 1.0, 0, 0, Counter(), ())
     for _, block in selections(table, request, "sampling", share):
         lots = row_hashes(block.values) / 2.0**64

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.clustering.findings import Findings, first_lines, odds_table, one_list
+from astrolink_cli.clustering.findings import CELL, Findings, first_lines, odds_table, one_list
 from astrolink_cli.clustering.hierarchy.arranging import arrange
 from astrolink_cli.clustering.hierarchy.claims import SMALLEST_CLUSTER, Kinship, settle
 from astrolink_cli.clustering.hierarchy.families import form_families
@@ -18,6 +18,7 @@ from astrolink_cli.clustering.hierarchy.row_sets import RowSet, row_sets
 from astrolink_cli.clustering.hierarchy.stretches import Rules, choose_stretches
 from astrolink_cli.clustering.judge import Critic
 from astrolink_cli.clustering.prior import Prior
+from astrolink_cli.clustering.sameness import holds
 from astrolink_cli.clustering.structure import Moves, Structure
 from astrolink_cli.runtime.threads import take
 
@@ -83,8 +84,13 @@ def _laid_out(
 
 
 def _losers(sets: list[RowSet], parents: list[int], sizes: Ints, least: int) -> set[RowSet]:
-    """Those whose families have too few rows left, or only the rows of one child."""
+    """Those whose families have too few rows left, or only the rows of one child.
+
+    A cell that has lost most of its stars to others owed its evidence to them.
+    """
     is_lost = sizes < [min(row_set.size, least) for row_set in sets]
+    is_cell = np.array([row_set.cluster.shape == CELL for row_set in sets])
+    is_lost |= is_cell & ~holds(sizes, np.array([row_set.size for row_set in sets]))
     is_whole_parent = sizes[1:] == sizes[parents[1:]]
     is_lost[np.compress(is_whole_parent, parents[1:]).astype(int)] = True
     return {sets[row] for row in np.flatnonzero(is_lost) if not sets[row].cluster.is_given}
