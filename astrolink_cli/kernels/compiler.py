@@ -8,14 +8,27 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from astrolink_cli.kernels import machine
 from astrolink_cli.kernels.plain import OPTIONS, register
+from astrolink_cli.kernels.unoptimised import Pipeline, linked
+from astrolink_cli.kernels.vectors_llvm import Vectors, from_parts
 
 _C_LIBRARY = {"log", "exp", "pow", "sin", "cos", "sqrt", "memset", "memcpy", "memmove"}
+_BARE = {
+    "pipeline_class": Pipeline,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 _WORD = ir.IntType(64)
+# After Python's own header: the data, the number of dimensions, and the shape.
+_ARRAY_FIELDS = ir.LiteralStructType(
+    [cgutils.voidptr_t, ir.IntType(32), _WORD.as_pointer()]
+).as_pointer()
 
 
 def compile_kernel(
@@ -35,35 +48,33 @@ def lower(
     function: Callable[..., Any], layout: tuple[Any, ...], helpers: list[Callable[..., Any]]
 ) -> llvm.ModuleRef:
     """With no numba runtime, so that the code can load without numba."""
-    register([function, *helpers], forceinline=True, _nrt=False)
+    register([function, *helpers], **_BARE)
     unpack = _unpacker(layout)
 
     def entry(frame: Any) -> int:
         returned = function(*unpack(frame))
         return 0 if returned is None else returned
 
-    compiled = numba.cfunc(types.int64(types.CPointer(types.int64)), _nrt=False, **OPTIONS)(entry)
-    module = _isolate(compiled.inspect_llvm(), compiled.native_name.removeprefix("cfunc."))
+    entry_type = types.int64(types.CPointer(types.int64))
+    (compiled,) = numba.njit(entry_type, **_BARE, **OPTIONS)(entry).overloads.values()
+    module = _optimised(linked(compiled.library), compiled.fndesc.llvm_func_name)
     signature = str(module.get_function(machine.ENTRY_SYMBOL).global_value_type)
     if signature != "i32 (ptr, ptr, ptr)":  # a call by another convention would crash
         raise TypeError(f"numba's calling convention has changed, to {signature}")
     return module
 
 
-def _isolate(assembly: str, entry_name: str) -> llvm.ModuleRef:
-    """Keep the entry and what it calls. Numba's wrappers go, and their need for Python too."""
-    module = llvm.parse_assembly(assembly)
+def _optimised(module: llvm.ModuleRef, entry_name: str) -> llvm.ModuleRef:
+    """Keep the entry and what it calls. Numba's runtime goes, and its need for Python too."""
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name == entry_name:
             symbol.name = machine.ENTRY_SYMBOL
             symbol.linkage = "external"
         elif not symbol.is_declaration:
             symbol.linkage = "internal"
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.add_strip_dead_prototype_pass()
-    tuning = llvm.create_pipeline_tuning_options()
-    passes.run(module, llvm.create_pass_builder(machine.target_machine(), tuning))
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    builder = llvm.create_pass_builder(machine.target_machine(), tuning)
+    builder.getModulePassManager().run(module, builder)
     return module
 
 
@@ -71,6 +82,8 @@ def _numba_type(layout: tuple[Any, ...]) -> Any:
     match layout:
         case ("array", dtype, dimensions, _):
             return types.Array(numba.from_dtype(dtype), dimensions, "C")
+        case ("vectors", dimensions):
+            return Vectors(dimensions)
         case ("tuple", kind, *parts):
             return types.BaseTuple.from_types([_numba_type(part) for part in parts], kind)
     return {"none": types.none, "float": types.float64, "int": types.int64}[layout[0]]
@@ -91,10 +104,12 @@ def _rebuild(context: Any, builder: Any, layout: tuple[Any, ...], words: Iterato
     if isinstance(kind, types.BaseTuple):
         parts = [_rebuild(context, builder, part, words) for part in layout[2:]]
         return context.make_tuple(builder, kind, parts)
+    if isinstance(kind, Vectors):
+        return from_parts(builder, *_data_and_shape(builder, next(words), kind.dimensions))
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder)
-        data = builder.inttoptr(next(words), array.data.type)
-        shape = [next(words) for _ in range(kind.ndim)]
+        data, shape = _data_and_shape(builder, next(words), kind.ndim)
+        data = builder.bitcast(data, array.data.type)
         shape[kind.ndim - len(layout[3]) :] = map(_WORD, layout[3])
         item_size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
         strides = [item_size]
@@ -105,3 +120,10 @@ def _rebuild(context: Any, builder: Any, layout: tuple[Any, ...], words: Iterato
     if kind is types.none:
         return context.get_dummy_value()
     return builder.bitcast(next(words), context.get_value_type(kind))
+
+
+def _data_and_shape(builder: Any, address: Any, dimensions: int) -> tuple[Any, list[Any]]:
+    """From NumPy's `PyArrayObject`, whose fields are part of its stable C interface."""
+    fields = builder.inttoptr(builder.add(address, _WORD(object.__basicsize__)), _ARRAY_FIELDS)
+    data, _, lengths = cgutils.unpack_tuple(builder, builder.load(fields), 3)
+    return data, [builder.load(builder.gep(lengths, [_WORD(axis)])) for axis in range(dimensions)]

@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from astrolink_cli.kernels.vectors import Vectors
 from astrolink_cli.runtime.journal import compiling, log
 
 Arguments = ParamSpec("Arguments")
@@ -25,6 +26,8 @@ ON_FIRST_COMPILE: list[Callable[[], None]] = []
 
 # Numba's calling convention. Ctypes releases the GIL, so plain threads run kernels in parallel.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
+_PLAIN_ARRAY = 0x101  # NumPy's flags for C order and for alignment
+_FLOATS = (float, np.floating)
 _loading = threading.Lock()
 _REMEDY = "Upgrade astrolink-cli, or install an earlier numba."
 
@@ -39,13 +42,13 @@ def fixed(array: Any) -> Any:
 
 
 def helper(function: Function) -> Function:
-    """Let kernels call this function. It is inlined there, and stays plain Python elsewhere."""
+    """Let kernels call this function. It stays plain Python elsewhere."""
     HELPERS.append(function)
     return function
 
 
 def kernel(function: Callable[Arguments, int | None]) -> Callable[Arguments, int]:
-    """Compile on first use. Arguments are C-ordered arrays, numbers, None, or tuples of those."""
+    """Compile on first use. Arguments are C-ordered arrays, `Vectors`, numbers, None or tuples."""
     runners: dict[tuple[Any, ...], _Runner] = {}
     KERNELS[function] = runners
 
@@ -63,17 +66,23 @@ def kernel(function: Callable[Arguments, int | None]) -> Callable[Arguments, int
 
 
 def _flatten(value: Any, words: list[int]) -> tuple[Any, ...]:
-    """Append the value to `words` as 64-bit words, and return a description of its type."""
+    """Append the value to `words` as 64-bit words, and return a description of its type.
+
+    An array is passed by its address: Python takes longer to read its fields than a small kernel.
+    """
     if isinstance(value, np.ndarray):
-        if not (value.flags.c_contiguous and value.flags.aligned and value.dtype.isnative):
+        dtype = value.dtype
+        if value.flags.num & _PLAIN_ARRAY != _PLAIN_ARRAY or not dtype.isnative:
             raise TypeError("kernels take aligned, C-ordered arrays in native byte order")
-        words += (value.ctypes.data, *value.shape)
-        return ("array", value.dtype, value.ndim, value.shape[1:] if type(value) is _Fixed else ())
+        words.append(id(value))
+        return ("array", dtype, value.ndim, value.shape[1:] if type(value) is _Fixed else ())
     if isinstance(value, tuple):
         return ("tuple", type(value), *[_flatten(part, words) for part in value])
+    if type(value) is Vectors:
+        return ("vectors", _flatten(value.lanes, words)[2] - 1)
     if value is None:
         return ("none",)
-    if isinstance(value, float | np.floating):
+    if isinstance(value, _FLOATS):
         words += struct.unpack("q", struct.pack("d", value))
         return ("float",)
     words.append(int(value))

@@ -1,8 +1,9 @@
 """Vector steps for kernels. These bodies say what each means; `lanes_llvm` has the fast form.
 
-A vector also takes +, - and *, with another vector or with a number of its own type.
+A vector also takes +, -, * and /, with another vector, an integer or a number of its own type.
 """
 
+import ctypes
 import math
 from typing import Any, TypeAlias
 
@@ -96,5 +97,5 @@ def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
     """An array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     buffer = np.empty(size + 64, np.uint8)
-    start = -buffer.ctypes.data % 64
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(buffer)) % 64  # type: ignore[arg-type]
     return buffer[start : start + size].view(dtype).reshape(shape)

@@ -27,7 +27,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, kind.width))
 
 
-def _step(function: Any, typer: Callable[..., Any], emit: Callable[..., Any], *kinds: Any) -> None:
+def step(function: Any, typer: Callable[..., Any], emit: Callable[..., Any], *kinds: Any) -> None:
     """Type `function` by `typer`. `emit` gets a builder, the result's LLVM type and the values."""
     type_callable(function)(lambda context: typer)
 
@@ -49,6 +49,8 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 def _spread(builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
+    if isinstance(value.type, ir.IntType) and not isinstance(kind.element, ir.IntType):
+        value = builder.sitofp(value, kind.element)
     first = builder.insert_element(kind(None), value, _LANE(0))
     return _shuffle(builder, first, first, [0] * kind.count)
 
@@ -84,14 +86,14 @@ def _choose(relation: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(_compare(builder, relation, a, b), a, b)
 
 
-def _reduce(function: Any, relation: str) -> None:
+def reduce_by(function: Any, combine: Callable[..., Any]) -> None:
     def emit(builder: Any, _: Any, vector: Any) -> Any:
         while (half := vector.type.count // 2) > 0:
             halves = (_shuffle(builder, vector, vector, [*range(i, i + half)]) for i in (0, half))
-            vector = _choose(relation)(builder, *halves)
+            vector = combine(builder, *halves)
         return builder.extract_element(vector, _LANE(0))
 
-    _step(function, lambda vector: vector.dtype, emit, Vector)
+    step(function, lambda vector: vector.dtype, emit, Vector)
 
 
 def _fusing(operation: Callable[..., Any]) -> Callable[..., Any]:
@@ -118,12 +120,12 @@ def _lanewise(function: Any, combine: Callable[..., Any]) -> None:
         return combine(builder, _spread(builder, kind, first), _spread(builder, kind, second))
 
     for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
-        _step(function, _either_vector, emit, *kinds)
+        step(function, _either_vector, emit, *kinds)
 
 
 def _sized(width: int, load: Any, fill: Any) -> None:
-    _step(load, lambda array, offset: Vector(array.dtype, width), _load, types.Array, types.Integer)
-    _step(fill, lambda value: Vector(value, width), _spread, types.Number)
+    step(load, lambda array, offset: Vector(array.dtype, width), _load, types.Array, types.Integer)
+    step(fill, lambda value: Vector(value, width), _spread, types.Number)
 
 
 def _reinterpret(builder: Any, kind: Any, value: Any) -> Any:
@@ -136,22 +138,27 @@ def _lowest_bit(builder: Any, word: Any, bits: Any) -> Any:
 
 _sized(WIDE, lanes.load_wide, lanes.wide)
 _sized(NARROW, lanes.load_narrow, lanes.narrow)
-_lanewise(operator.add, _fusing(ir.IRBuilder.fadd))
-_lanewise(operator.sub, ir.IRBuilder.fsub)
-_lanewise(operator.mul, _fusing(ir.IRBuilder.fmul))
+for _plain, _in_place, _operation in (
+    (operator.add, operator.iadd, _fusing(ir.IRBuilder.fadd)),
+    (operator.sub, operator.isub, ir.IRBuilder.fsub),
+    (operator.mul, operator.imul, _fusing(ir.IRBuilder.fmul)),
+    (operator.truediv, operator.itruediv, ir.IRBuilder.fdiv),
+):
+    _lanewise(_plain, _operation)
+    _lanewise(_in_place, _operation)
 _lanewise(lanes.minimum, _choose("<"))
 _lanewise(lanes.maximum, _choose(">"))
-_step(lanes.store, lambda array, at, vector: types.none, _store, types.Array, types.Integer, Vector)
-_step(lanes.at_most, lambda first, second: types.int64, _at_most, Vector, types.Any)
-_step(lanes.shift_in, _either_vector, _shift_in, Vector, Vector)
-_step(lanes.lowest_bit, lambda bits: types.int64, _lowest_bit, types.Integer)
-_step(lanes.as_bits, lambda value: types.int64, _reinterpret, types.Float)
-_step(lanes.single_bits, lambda value: types.int64, _single_bits, types.Float)
-_step(lanes.from_single_bits, lambda bits: types.float64, _from_single_bits, types.Integer)
-_step(lanes.ordinals, lambda vector: Vector(types.int32, WIDE), _reinterpret, Vector)
-_step(lanes.bit_count, lambda bits: types.int64, lambda b, _, bits: b.ctpop(bits), types.Integer)
-_step(
+step(lanes.store, lambda array, at, vector: types.none, _store, types.Array, types.Integer, Vector)
+step(lanes.at_most, lambda first, second: types.int64, _at_most, Vector, types.Any)
+step(lanes.shift_in, _either_vector, _shift_in, Vector, Vector)
+step(lanes.lowest_bit, lambda bits: types.int64, _lowest_bit, types.Integer)
+step(lanes.as_bits, lambda value: types.int64, _reinterpret, types.Float)
+step(lanes.single_bits, lambda value: types.int64, _single_bits, types.Float)
+step(lanes.from_single_bits, lambda bits: types.float64, _from_single_bits, types.Integer)
+step(lanes.ordinals, lambda vector: Vector(types.int32, WIDE), _reinterpret, Vector)
+step(lanes.bit_count, lambda bits: types.int64, lambda b, _, bits: b.ctpop(bits), types.Integer)
+step(
     lanes.to_single, lambda v: Vector(types.float32, WIDE), lambda b, k, v: b.fptrunc(v, k), Vector
 )
-_reduce(lanes.least, "<")
-_reduce(lanes.greatest, ">")
+reduce_by(lanes.least, _choose("<"))
+reduce_by(lanes.greatest, _choose(">"))

@@ -17,7 +17,7 @@ _registered: set[Callable[..., Any]] = set()
 def register(functions: Iterable[Callable[..., Any]], **options: Any) -> None:
     """Let compiled code call these, and the vector steps."""
     with suppress(Exception):  # a kernel that needs them will fail to compile, and say why
-        importlib.import_module("astrolink_cli.kernels.lanes_llvm")
+        importlib.import_module("astrolink_cli.kernels.vectors_llvm")
     for function in set(functions) - _registered:
         register_jitable(**OPTIONS, **options)(function)
         _registered.add(function)

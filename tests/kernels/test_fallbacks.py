@@ -54,7 +54,10 @@ def test_every_kernel_compiles_for_arm():
     ("change", "words"),
     [
         ("os.environ['NUMBA_DISABLE_JIT'] = '1'", "runs as plain Python"),
-        ("import numba; del numba.cfunc", "each run compiles"),
+        (
+            "import llvmlite.binding as llvm; del llvm.TargetMachine.emit_object",
+            "each run compiles",
+        ),
         ("sys.modules['numba'] = None", "run as slow Python"),
     ],
 )
