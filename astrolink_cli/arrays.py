@@ -32,3 +32,9 @@ def run_indices(starts: Ints, lengths: Ints) -> Ints:
     """The ranges `start:start + length`, one after another."""
     ends = np.cumsum(lengths)
     return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def median(values: Floats) -> Any:
+    """Along the last axis, for finite values. NumPy's takes ten times as long on a short one."""
+    ranked, count = np.sort(values), values.shape[-1]
+    return (ranked[..., count // 2] + ranked[..., (count - 1) // 2]) / 2

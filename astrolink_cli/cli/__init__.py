@@ -21,7 +21,6 @@ from astrolink_cli.cli.show import show
 from astrolink_cli.cli.warmup import warmup
 from astrolink_cli.errors import explain
 from astrolink_cli.runtime import blas
-from astrolink_cli.runtime.forking import allow_forks
 from astrolink_cli.runtime.journal import log
 from astrolink_cli.runtime.leaving import skip_last_collection
 from astrolink_cli.runtime.output import remove_partial_files
@@ -75,6 +74,5 @@ def main() -> None:
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     sys.argv[0] = "astrolink"
     skip_last_collection()
-    allow_forks()
     with exiting_on_signals(remove_partial_files):
         cli(prog_name="astrolink")

@@ -6,6 +6,7 @@ import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.astrometry import Astrometry, robust_scatter, tangent_axes
+from astrolink_cli.kernels import helper
 
 KM_S = 4.74047  # for 1 mas/yr at a parallax of 1 mas
 # A farther group may scatter as much as one at this parallax, in mas: 0.7 mas/yr for 5 km/s. Those
@@ -28,6 +29,7 @@ _STREAM_ROWS = 30  # with fewer, the 12 terms of a drift would fit away its scat
 _MOST_ROWS = 2000  # which give a scatter to 3%
 
 
+@helper
 def motion_limit(max_dispersion: float, parallax: float) -> float:
     """The greatest intrinsic scatter of a cluster's proper motions, in mas/yr."""
     return max_dispersion * max(parallax, _FARTHEST) / KM_S

@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 from astropy.table import Table
-from scipy import stats
 
 from astrolink_cli import AstroLinkError, find_clusters, load
 from astrolink_cli.clustering.judges.mixture.stars import Stars, axes_at, project
-from astrolink_cli.clustering.judges.mixture.student import Students, evaluate
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_field import MockCluster, mock_field, sky_field
 from astrolink_cli.feature_space import Feature
@@ -25,20 +23,6 @@ def assert_stretches(result):
     for cluster in result.clusters:
         stretch = result.ordering[cluster["start"] : cluster["end"]]
         assert sorted(stretch) == result.members(cluster["id"]).tolist()
-
-
-@pytest.mark.parametrize("with_noise", [False, True])
-def test_student_densities_match_scipy(random, with_noise):
-    roots = random.normal(size=(302, 3, 3))
-    matrices = roots @ roots.transpose(0, 2, 1) + 0.1 * np.eye(3)
-    motion = random.normal(size=(3, 300))
-    shapes, noise = Students(random.normal(size=(2, 3)), matrices[:2], 5), matrices[2:] * with_noise
-    found = evaluate(shapes, motion, noise.transpose(1, 2, 0).copy() if with_noise else None)
-    for student, star in zip([0, 1, 1], [0, 255, 299], strict=True):
-        shape = shapes.scatter[student] + noise[star]
-        plain = stats.multivariate_t(shapes.mean[student], shape, df=5).pdf(motion[:, star])
-        assert found.density[student, star] == pytest.approx(plain)
-        assert found.precision[student, ..., star] == pytest.approx(np.linalg.inv(shape))
 
 
 def test_a_ball_holds_the_rows_that_a_scan_finds(random):

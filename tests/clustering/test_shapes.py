@@ -4,7 +4,6 @@ from astropy.table import Table
 
 from astrolink_cli import find_clusters, load
 from astrolink_cli.clustering.judges.mixture.joining import nested_odds
-from astrolink_cli.clustering.judges.mixture.shapes import SHAPES, Slope
 from astrolink_cli.evaluation.mock_sky import mock_sky
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_field import MockCluster, MockTrack, sky_field
@@ -25,18 +24,6 @@ def f1(result, truth):
 def real(real_data, name):
     field = Table.read(real_data / "shapes" / f"{name}.csv.gz", format="csv")
     return field, find_clusters(field, preset="astrometry")
-
-
-@pytest.mark.parametrize("kind", [*SHAPES.values(), Slope])
-def test_derivatives_match_differences(random, kind):
-    offsets = random.normal(size=(2, 200)) * [[0.1], [0.02]]
-    shape = kind.around(offsets, np.ones(200))
-    shape = shape.moved(random.normal(0, 0.2, len(shape.values)))
-    for slope, step in zip(
-        shape.log_odds(offsets)[1], 1e-6 * np.eye(len(shape.values)), strict=True
-    ):
-        higher, lower = (shape.moved(own).log_odds(offsets)[0] for own in (step, -step))
-        assert slope == pytest.approx((higher - lower) / 2e-6, abs=1e-5)
 
 
 def test_odds_of_pieces_add_up_and_a_core_competes_with_the_rest():

@@ -7,12 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats
-from astrolink_cli.clustering.judges.mixture.field import (
-    evaluate_field,
-    improved_field,
-    least_width,
-)
+from astrolink_cli.clustering.judges.mixture.field import least_width
 from astrolink_cli.clustering.judges.mixture.fitting import Fit, refitted
+from astrolink_cli.clustering.judges.mixture.populations import broad_field
 from astrolink_cli.clustering.judges.mixture.shapes import DriftingSlope, Slope, Tailed, Track
 from astrolink_cli.clustering.judges.mixture.standing import has_dip
 from astrolink_cli.clustering.judges.mixture.stars import Stars, weighted_spread
@@ -105,9 +102,4 @@ def _gain_of_field(fit: Fit) -> float:
 
 
 def _broad_density(fit: Fit, weights: Floats) -> Floats:
-    window, field = fit.ground.window, fit.ground.field
-    at_stars = evaluate_field(field, window)
-    for _ in range(_FIELD_ROUNDS):
-        field = improved_field(field, window, at_stars, weights, is_broad=True)
-        at_stars = evaluate_field(field, window)
-    return at_stars.density
+    return broad_field(fit.ground.field, fit.ground.window, weights, _FIELD_ROUNDS)[1]

@@ -1,22 +1,16 @@
 """The motions of the field: a few broad populations, whose mean may drift across the sky."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Floats
 from astrolink_cli.clustering.judges.mixture.stars import Window, weighted_spread
-from astrolink_cli.clustering.judges.mixture.student import Evaluation, Students, evaluate
 
-_FREEDOM = 6
 # The populations start at these widths, in the window's own; the narrower lie side by side.
 _FIRST_WIDTHS = np.array([0.45, 0.9, 1.8])
 _SIDE_BY_SIDE, _STARS_A_POPULATION = 4, 150
-# So that no population can pose as a cluster; the second while that one is being found.
-_LEAST_WIDTH, _BROAD_WIDTH = 0.15, 0.4
-_TAIL_SHARE = 0.01
-_PRIOR_STARS = 3.0
+_LEAST_WIDTH = 0.15  # so that no population can pose as a cluster
 
 
 class Field(NamedTuple):
@@ -25,12 +19,6 @@ class Field(NamedTuple):
     shares: Floats  # [population, (of the brightest stars, of the faintest)]: faint ones are far
     drift: Floats  # [feature, (east, north)], for each radian
     width: Floats  # of each feature, over the stars that it was first given
-
-
-class FieldAtStars(NamedTuple):
-    density: Floats
-    parts: Floats  # [population, star]: its part of the density, as a share
-    evaluation: Evaluation
 
 
 def first_field(motion: Floats, weights: Floats) -> Field:
@@ -67,51 +55,3 @@ def unpadded(field: Field) -> Field:
 def least_width(window: Window) -> float:
     """Of a population, in the field's width. Unknown errors make every group look wider."""
     return _LEAST_WIDTH if window.noise is not None else 2 * _LEAST_WIDTH
-
-
-def evaluate_field(field: Field, window: Window) -> FieldAtStars:
-    motion = window.motion - field.drift @ window.offsets
-    found = evaluate(Students(field.mean, field.scatter, _FREEDOM), motion, window.noise)
-    parts = field.shares @ window.brightness * found.density
-    density = parts.sum(axis=0) + _far_tail(field, motion)
-    return FieldAtStars(density, parts / density, found)
-
-
-def _far_tail(field: Field, motion: Floats) -> Floats:
-    """A faint Cauchy tail, so that a wild star is never likelier in a cluster than in the field."""
-    half, offsets = (len(motion) + 1) / 2, (motion - field.mean[-1, :, None]) / field.width[:, None]
-    norm = _TAIL_SHARE * math.gamma(half) / math.pi**half / field.width.prod()
-    return norm * (1 + (offsets * offsets).sum(axis=0)) ** -half + 1e-150
-
-
-def improved_field(
-    field: Field, window: Window, now: FieldAtStars, weights: Floats, is_broad: bool = False
-) -> Field:
-    """One step of extreme deconvolution (Bovy, Hogg and Roweis 2011), and one in the drift."""
-    total, own = weights.sum() + 1e-9, now.parts * weights
-    middle = window.offsets @ weights / total
-    terms = np.ones((3, len(weights)))
-    offsets = np.subtract(window.offsets, middle[:, None], out=terms[1:])
-    sums, prior = now.evaluation.slopes(own, terms), np.diag(_PRIOR_STARS / field.width**2)
-    extent = (offsets * weights) @ offsets.T / total + np.eye(2) * 1e-3 * window.radius**2
-    step = np.linalg.solve(sums.precision.sum(axis=0) + prior, sums.pull[..., 1:].sum(axis=0))
-    step = 0.7 * step @ np.linalg.inv(extent)
-    mean = field.mean + np.linalg.solve(sums.precision + prior, sums.pull[..., :1])[..., 0]
-    stars = own.sum(axis=1)[:, None, None] + _PRIOR_STARS
-    scatter = field.scatter + field.scatter @ sums.stretch @ field.scatter / stars
-    each_end = (own / (field.shares @ window.brightness)) @ window.brightness.T
-    shares = field.shares * each_end + 1
-    least = _BROAD_WIDTH if is_broad else least_width(window)
-    return Field(
-        mean - step @ middle,
-        _at_least(scatter, least * field.width),
-        shares / shares.sum(axis=0),
-        field.drift + step,
-        field.width,
-    )
-
-
-def _at_least(scatter: Floats, width: Floats) -> Floats:
-    units = np.outer(width, width)
-    variances, axes = np.linalg.eigh(scatter / units)
-    return (axes * np.maximum(variances, 1)[:, None]) @ axes.transpose(0, 2, 1) * units

@@ -1,32 +1,37 @@
-"""Climb the likelihood in one window: the field, then each component's motions and shape."""
+"""Fit components to one window, by the kernel in `maximising`."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats
-from astrolink_cli.clustering.judges.mixture.field import Field, evaluate_field, improved_field
+from astrolink_cli.clustering.judges.mixture.field import Field, least_width
 from astrolink_cli.clustering.judges.mixture.likelihood import (
-    NO_TERMS,
+    Clusters,
     Component,
     Footprint,
-    Terms,
-    log_likelihood,
-    shape_step,
+    Observed,
 )
 from astrolink_cli.clustering.judges.mixture.limits import Limits
-from astrolink_cli.clustering.judges.mixture.motions import FREEDOMS, WARMEST, improved_motions
+from astrolink_cli.clustering.judges.mixture.maximising import maximise
+from astrolink_cli.clustering.judges.mixture.motions import Motions
+from astrolink_cli.clustering.judges.mixture.packing import (
+    FIELD_DENSITY,
+    pack_rows,
+    packed,
+    packed_places,
+    unrolled,
+)
+from astrolink_cli.clustering.judges.mixture.populations import Populations
+from astrolink_cli.clustering.judges.mixture.profiles import DERIVATIVES
+from astrolink_cli.clustering.judges.mixture.scoring import Work
 from astrolink_cli.clustering.judges.mixture.shapes import Shape
 from astrolink_cli.clustering.judges.mixture.stars import Window
+from astrolink_cli.clustering.judges.mixture.student import entries_for
+from astrolink_cli.kernels.vectors import Vectors, unpacked
+from astrolink_cli.runtime.work import count_work
 
-_ROUNDS = 24
-_BROAD_ROUNDS = 4  # in which the field is kept broad, so that it cannot take the cluster's place
-_SETTLED = 0.15  # a gain in log-likelihood under which a round was the last
-_STEP_SHARES = (1, 0.25)  # of a step, tried in turn until the likelihood does not fall
-_WORTH_TAILS = 100.0  # a log-likelihood from which the tails of the motions can be told apart
-_HOPELESS, _TRIAL_ROUNDS = 7.0, 6  # a log-likelihood that these rounds have not reached
 PENALTY = 2.0  # for each parameter: between Akaike's 1, and Schwarz's 2 to 3 for 50 to 400 members
 
 
@@ -70,110 +75,62 @@ class Fit(NamedTuple):
         return self.ground.limits.has_distance(self.components[0].motions)
 
 
-class _Climber:
-    """One component, with what has been worked out for it."""
-
-    def __init__(self, component: Component, ground: Ground) -> None:
-        self._window, self._footprint = ground.window, ground.footprint
-        self._is_eligible, self._limits = ground.is_eligible, ground.limits
-        self._places = np.hstack([ground.window.offsets, ground.footprint.offsets])
-        self._terms = component.shape.terms(ground.window.offsets)
-        self.motions = component.motions
-        self._own = self.motions.at(self._window, self._terms)
-        self._set_shape(component.shape)
-
-    def _set_shape(self, shape: Shape) -> None:
-        log_odds, self._slopes = shape.log_odds(self._places)
-        self.shape, self._odds = shape, np.exp(log_odds)
-
-    def terms(self, field: Floats) -> Terms:
-        odds, on_footprint = self._odds[: len(field)], self._odds[len(field) :]
-        return Terms(
-            odds,
-            odds * self._is_eligible * self._own.density[0] / field,
-            float(on_footprint @ self._footprint.areas),
-        )
-
-    def _likelihood(self, field: Floats, others: Terms) -> float:
-        whole = self.terms(field).plus(others)
-        return log_likelihood(whole, self._window.weights, self._footprint.trust)
-
-    def improve_motions(self, field: Floats, width: Floats, others: Terms) -> None:
-        posterior = self.terms(field).posterior
-        members = self._window.weights * posterior / (1 + posterior + others.posterior)
-        before, old, at_old = self._likelihood(field, others), self.motions, self._own
-        new = self._limits.bounded(improved_motions(old, at_old, self._terms, members, width))
-        for share in _STEP_SHARES:
-            self.motions = old.towards(new, share)
-            self._own = self.motions.at(self._window, self._terms)
-            if self._likelihood(field, others) >= before - 1:  # its bounds can cost that much
-                return
-        self.motions, self._own = old, at_old
-
-    def improve_tails(self, field: Floats, others: Terms) -> None:
-        trials = []
-        for freedom in FREEDOMS:
-            self._own = self.motions._replace(freedom=freedom).at(self._window, self._terms)
-            trials.append((self._likelihood(field, others), freedom, self._own))
-        _, freedom, self._own = max(trials, key=lambda trial: trial[0])
-        self.motions = self.motions._replace(freedom=freedom)
-
-    def improve_shape(self, field: Floats, others: Terms) -> float:
-        own, stars, footprint = self.terms(field), len(field), self._footprint
-        area_slopes = self._slopes[:, stars:] @ (self._odds[stars:] * footprint.areas)
-        whole, weights = own.plus(others), self._window.weights
-        step = shape_step(
-            self._slopes[:, :stars], area_slopes, own, whole, weights, footprint.trust
-        )
-        before = log_likelihood(whole, weights, footprint.trust)
-        kept = self.shape, self._odds, self._slopes
-        for share in _STEP_SHARES:
-            self._set_shape(kept[0].moved(share * step))
-            if (after := self._likelihood(field, others)) >= before:
-                return after
-        self.shape, self._odds, self._slopes = kept
-        return before
-
-
 def climb(ground: Ground, start: Sequence[Component], fits_field: bool = False) -> Fit:
-    climbers = [_Climber(component, ground) for component in start]
-    window, field, density = ground.window, ground.field, ground.density
-    at_stars = evaluate_field(field, window) if fits_field else None
+    window, footprint = ground.window, ground.footprint
+    stars = packed(window, field_density=ground.density, is_eligible=ground.is_eligible)
+    observed = Observed(stars, packed_places(footprint.offsets, footprint.areas), footprint.trust)
+    clusters = _clusters_of(start, window, observed)
+    field = Populations.of(ground.field, window, len(stars) if fits_field else 0)
+    work = Work.empty(len(window.motion), clusters.mean.shape[2], clusters.values.shape[1])
+    chances, reached = Vectors.empty(len(start), len(stars), 1), np.empty(1)
+    narrowest = least_width(window) if fits_field else 0.0
+    rounds = maximise(
+        clusters, field, observed, ground.limits.bounds, narrowest, work, chances, reached
+    )
+    count = len(window.rows)
+    count_work("fits")
+    count_work("star rounds", rounds * count * len(start))
+    if fits_field:
+        density = unpacked(stars, FIELD_DENSITY, count)
+        ground = ground._replace(field=field.as_field(), density=density)
+    components = tuple(_component_of(clusters, c, first.shape) for c, first in enumerate(start))
+    return Fit(ground, components, unpacked(chances, 0, count), float(reached[0]))
 
-    def total(without: _Climber | None = None) -> Terms:
-        return reduce(
-            Terms.plus, (own.terms(density) for own in climbers if own is not without), NO_TERMS
-        )
 
-    previous = reached = -np.inf
-    for turn in range(_ROUNDS):
-        if at_stars and (turn < _BROAD_ROUNDS or turn % 2):
-            in_field = window.weights / (1 + total().posterior)
-            field = improved_field(field, window, at_stars, in_field, turn < _BROAD_ROUNDS)
-            at_stars = evaluate_field(field, window)
-            density = at_stars.density
-        for climber in climbers:
-            others = total(without=climber)
-            climber.improve_motions(density, field.width, others)
-            if turn == _TRIAL_ROUNDS and fits_field and reached > _WORTH_TAILS:
-                climber.improve_tails(density, others)
-            reached = climber.improve_shape(density, others)
-        is_warm = fits_field and climbers[0].motions.dispersion(field.width) > 0.99 * WARMEST
-        if (
-            fits_field
-            and turn >= _BROAD_ROUNDS - 1
-            and ground.limits.is_pinned(climbers[0].motions)
-        ):
-            break
-        if turn >= _TRIAL_ROUNDS and (reached < _HOPELESS or is_warm):
-            break
-        is_free = turn > _TRIAL_ROUNDS * fits_field
-        if is_free and abs(reached - previous) < _SETTLED * (1 + reached / 200):
-            break
-        previous = reached
-    chances = np.array([own.terms(density).posterior for own in climbers]) / (1 + total().posterior)
-    components = tuple(Component(own.shape, own.motions) for own in climbers)
-    return Fit(ground._replace(field=field, density=density), components, chances, reached)
+def _clusters_of(start: Sequence[Component], window: Window, observed: Observed) -> Clusters:
+    shapes, motions = zip(*start, strict=True)
+    count, blocks, features = len(start), len(observed.stars), len(window.motion)
+    value_counts = [len(shape.values) for shape in shapes]
+    term_counts = [shape.drifts for shape in shapes]
+    values, terms = max(value_counts), max(term_counts)
+    clusters = Clusters(
+        kind=np.array([shape.kind for shape in shapes]),
+        value_count=np.array(value_counts),
+        values=np.zeros((count, values)),
+        value_bounds=np.zeros((count, values, 2)),
+        unit=np.zeros((count, 3)),
+        term_count=np.array(term_counts),
+        mean=np.zeros((count, features, terms)),
+        scatter=unrolled(np.array([first.scatter for first in motions])),
+        freedom=np.array([first.freedom for first in motions]),
+        terms=Vectors.empty(count, blocks, terms),
+        students=Vectors.empty(count, blocks, entries_for(features)),
+        shapes=Vectors.empty(count, blocks, DERIVATIVES + values),
+        footprint_shapes=Vectors.empty(count, len(observed.footprint), DERIVATIVES + values),
+    )
+    for c, shape in enumerate(shapes):
+        clusters.values[c, : value_counts[c]] = shape.values
+        clusters.value_bounds[c, : value_counts[c]] = shape.bounds
+        clusters.unit[c, : len(shape.unit)] = shape.unit
+        clusters.mean[c, :, : shape.drifts] = motions[c].mean
+        pack_rows(shape.terms(window.offsets), clusters.terms[c])
+    return clusters
+
+
+def _component_of(clusters: Clusters, c: int, first: Shape) -> Component:
+    shape = type(first)(clusters.values[c, : len(first.values)], first.unit)
+    mean = clusters.mean[c, :, : first.drifts].copy()
+    return Component(shape, Motions(mean, np.array(clusters.scatter[c]), int(clusters.freedom[c])))
 
 
 def started(fit: Fit, shape: Shape, members: Floats, offsets: Floats | None = None) -> Component:

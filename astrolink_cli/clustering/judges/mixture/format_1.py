@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
-from astrolink_cli.clustering.judges.mixture.field import Field, evaluate_field
+from astrolink_cli.clustering.judges.mixture.field import Field
 from astrolink_cli.clustering.judges.mixture.model import LEAST_ODDS, MOST_ODDS
 from astrolink_cli.clustering.judges.mixture.motions import Motions
+from astrolink_cli.clustering.judges.mixture.populations import field_density
 from astrolink_cli.clustering.judges.mixture.stars import Stars, axes_at, project
 
 
@@ -33,7 +34,7 @@ def _odds_around(stars: Stars, record: Any) -> tuple[Ints, Floats]:
     )
     motions = Motions(np.c_[record["mean"]], np.diag(record["variance"]), int(record["freedom"]))
     field = Field._make(record[f"field_{name}"].copy() for name in Field._fields)
-    own = motions.at(window, np.ones((1, len(rows)))).density[0]
-    ratio = record["strays"] + (1 - record["strays"]) * own / evaluate_field(field, window).density
+    own = motions.at(window, np.ones((1, len(rows)))).density
+    ratio = record["strays"] + (1 - record["strays"]) * own / field_density(field, window)
     odds = np.minimum(prior * ratio, MOST_ODDS)
     return rows[odds > LEAST_ODDS], odds[odds > LEAST_ODDS]

@@ -159,7 +159,7 @@ def _with_tails(fit: Fit) -> Fit | None:
     """A round cluster with the straight band through it that holds most stars that move like it."""
     window, (core, motions) = fit.ground.window, fit.components[0]
     assert isinstance(core, Round)
-    ratio = motions.at(window, core.terms(window.offsets)).density[0] / fit.ground.density
+    ratio = motions.at(window, core.terms(window.offsets)).density / fit.ground.density
     ratio *= fit.ground.is_eligible
     odds = core.odds(window.offsets)
     angles = np.linspace(0, np.pi, _BAND_ANGLES, endpoint=False)

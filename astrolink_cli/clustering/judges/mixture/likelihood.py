@@ -12,15 +12,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats
+from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.judges.mixture.motions import Motions
+from astrolink_cli.clustering.judges.mixture.packing import ELIGIBLE, FIELD_DENSITY, WEIGHT
+from astrolink_cli.clustering.judges.mixture.profiles import ODDS
 from astrolink_cli.clustering.judges.mixture.shapes import Shape
 from astrolink_cli.clustering.judges.mixture.stars import Window
+from astrolink_cli.clustering.judges.mixture.student import DENSITY
+from astrolink_cli.kernels import helper
+from astrolink_cli.kernels.elementary import log
+from astrolink_cli.kernels.lanes import Vector, narrow
+from astrolink_cli.kernels.vectors import Vectors, total
 
 # Dust changes star counts by tens of per cent, as Poisson noise does those of about this many.
 _COUNTED_STARS = 60
-_ANGLES, _RINGS = 24, 14
-_INNERMOST = 2e-3  # of the window's radius
+_ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+_DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
+_COSINES = np.maximum(_DIRECTIONS.T @ _DIRECTIONS, 1e-9)
+_RING_EDGES = np.append(0, np.geomspace(2e-3, 1, 14))  # in the window's radius
+_RADII = np.sqrt((_RING_EDGES[1:] ** 2 + _RING_EDGES[:-1] ** 2) / 2)
+_RING_AREAS = np.diff(_RING_EDGES**2)
 
 
 class Component(NamedTuple):
@@ -36,52 +47,88 @@ class Footprint(NamedTuple):
     trust: float  # k
 
 
-class Terms(NamedTuple):
-    """One component at a window's stars, or the sum of several."""
+class Clusters(NamedTuple):
+    """Components while they are being fitted. The first axis runs over them."""
 
-    odds: Floats  # o
-    posterior: Floats  # o r
-    mean_odds: float  # <o>
+    kind: Ints
+    value_count: Ints
+    values: Floats
+    value_bounds: Floats  # [component, value, (low, high)]
+    unit: Floats
+    term_count: Ints
+    mean: Floats
+    scatter: Floats
+    freedom: Ints
+    terms: Vectors  # [component, block, term]
+    students: Vectors  # [component, block, entry]
+    shapes: Vectors  # [component, block, entry]
+    footprint_shapes: Vectors
 
-    def plus(self, other: "Terms") -> "Terms":
-        return Terms(*(own + more for own, more in zip(self, other, strict=True)))  # type: ignore[operator]
 
-
-NO_TERMS = Terms(np.zeros(1), np.zeros(1), 0.0)
+class Observed(NamedTuple):
+    stars: Vectors
+    footprint: Vectors  # whose weights are areas
+    counts_weight: float  # k
 
 
 def footprint_of(window: Window, stretch: Floats) -> Footprint:
     """The convex hull of its stars, in rings that are stretched as the cluster is."""
-    angles = np.linspace(0, 2 * np.pi, _ANGLES, endpoint=False)
-    directions = np.array([np.cos(angles), np.sin(angles)])
-    support = np.maximum((directions.T @ (window.offsets / stretch[:, None])).max(axis=1), 1e-6)
-    reach = (support / np.maximum(directions.T @ directions, 1e-9)).min(axis=1)
-    edges = np.append(0, np.geomspace(_INNERMOST, 1, _RINGS))
-    radii = np.sqrt((edges[1:] ** 2 + edges[:-1] ** 2) / 2)
-    offsets = (stretch[:, None] * directions * reach)[..., None] * radii
-    areas = np.outer(reach**2, np.diff(edges**2)).ravel()
+    support = np.maximum((_DIRECTIONS.T @ (window.offsets / stretch[:, None])).max(axis=1), 1e-6)
+    reach = (support / _COSINES).min(axis=1)
+    offsets = (stretch[:, None] * _DIRECTIONS * reach)[..., None] * _RADII
+    areas = np.outer(reach**2, _RING_AREAS).ravel()
     trust = _COUNTED_STARS / (_COUNTED_STARS + window.weights.sum())
     return Footprint(offsets.reshape(2, -1), areas / areas.sum(), trust)
 
 
-def log_likelihood(terms: Terms, weights: Floats, trust: float) -> float:
+@helper
+def log_likelihood(clusters: Clusters, observed: Observed) -> float:
     """Against the field alone."""
-    at_stars = np.log1p(terms.posterior) - (1 - trust) * np.log1p(terms.odds)
-    return float(weights @ at_stars) - trust * weights.sum() * math.log1p(terms.mean_odds)
+    stars, k = observed.stars, observed.counts_weight
+    at_stars = weights = narrow(0.0)
+    for block in range(len(stars)):
+        odds, posterior = total_odds(clusters, stars, block)
+        weight = stars[block, WEIGHT]
+        at_stars = at_stars + weight * (log(1 + posterior) - (1 - k) * log(1 + odds))
+        weights = weights + weight
+    return total(at_stars) - k * total(weights) * math.log(1 + mean_odds(clusters, observed))
 
 
-def shape_step(
-    slopes: Floats, area_slopes: Floats, own: Terms, whole: Terms, weights: Floats, trust: float
-) -> Floats:
-    """Fisher scoring for one component's shape. No entry of the step exceeds 1.
+@helper
+def total_odds(clusters: Clusters, stars: Vectors, block: int) -> tuple[Vector, Vector]:
+    """O, and sum_c o_c r_c."""
+    odds = members = narrow(0.0)
+    for c in range(len(clusters.kind)):
+        odds = odds + clusters.shapes[c, block, ODDS]
+        members = members + clusters.shapes[c, block, ODDS] * clusters.students[c, block, DENSITY]
+    return odds, members * stars[block, ELIGIBLE] / stars[block, FIELD_DENSITY]
 
-    `slopes` are the derivatives of ln o at the stars, and `area_slopes` those of <o>.
-    """
-    prior = own.odds / (1 + whole.odds)
-    posterior = own.posterior / (1 + whole.posterior)
-    by_motion = slopes * (posterior - prior)
-    by_counts = slopes * prior - area_slopes[:, None] / (1 + whole.mean_odds)
-    gradient = (by_motion + trust * by_counts) @ weights
-    information = (by_motion * weights) @ by_motion.T + trust * (by_counts * weights) @ by_counts.T
-    step = np.linalg.solve(information + 0.5 * np.eye(len(slopes)), gradient)
-    return step / max(1.0, np.abs(step).max())
+
+@helper
+def motion_ratio(clusters: Clusters, c: int, stars: Vectors, block: int) -> Vector:
+    """r_c, which is 0 for a star that may not be a member."""
+    star = stars[block]
+    return clusters.students[c, block, DENSITY] * star[ELIGIBLE] / star[FIELD_DENSITY]
+
+
+@helper
+def membership(clusters: Clusters, c: int, stars: Vectors, block: int) -> Vector:
+    """o_c r_c / (1 + sum_c o_c r_c)"""
+    posterior = clusters.shapes[c, block, ODDS] * motion_ratio(clusters, c, stars, block)
+    return posterior / (1 + total_odds(clusters, stars, block)[1])
+
+
+@helper
+def mean_odds(clusters: Clusters, observed: Observed) -> float:
+    mean = 0.0
+    for c in range(len(clusters.kind)):
+        mean += mean_over_area(clusters.footprint_shapes[c], observed.footprint, ODDS)
+    return mean
+
+
+@helper
+def mean_over_area(shape: Vectors, footprint: Vectors, entry: int) -> float:
+    sums = narrow(0.0)
+    for block in range(len(footprint)):
+        sums = sums + footprint[block, WEIGHT] * shape[block, entry]
+    return total(sums)

@@ -5,86 +5,125 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Floats, Ints, median
 from astrolink_cli.clustering.astrometry import PRECISE
 from astrolink_cli.clustering.judges.mixture.motions import Motions
 from astrolink_cli.clustering.judges.mixture.stars import Frame
 from astrolink_cli.clustering.prior import CROWDED_ERRORS, RESOLVED, Prior, motion_limit
+from astrolink_cli.kernels import helper
 
 _DEEPEST_PC = 40.0  # the Hyades with their tails, along the line of sight
 # A fit is of one cluster, and a wider group is an association of them. Tidal radii are 5 to 20 pc.
 _WIDEST_PC = 15.0
 _WIDEST_FAR = math.radians(0.3)  # the largest globulars', which a parallax's offset must not cut
 _PINNED = 0.98  # of its bound: a step may end just short of it
+_PARALLAX, _EAST, _NORTH = range(3)
+
+
+class Bounds(NamedTuple):
+    """What a kernel needs of the prior. With no `max_dispersion`, they bound nothing."""
+
+    max_dispersion: float = 0.0
+    features: Ints = np.zeros(3, np.int64)  # among the motions: the parallax and proper motions
+    origin: Floats = np.zeros(3)  # of those, in mas and mas/yr
+    unit: Floats = np.zeros(3)
+    parallax_error: float = math.nan  # of the stars at hand, if known
+    motion_error: float = math.nan
 
 
 class Limits(NamedTuple):
-    """With no prior, they bound nothing."""
-
     prior: Prior | None = None
-    features: Ints = np.empty(0, int)  # among the motions: the parallax and both proper motions
-    origin: Floats = np.empty(0)  # of those, in mas and mas/yr
-    unit: Floats = np.empty(0)
-    errors: Floats | None = None  # of the parallax and of a proper motion, for the stars at hand
+    bounds: Bounds = Bounds()
 
     @classmethod
     def of(cls, prior: Prior | None, frame: Frame) -> Self:
         if prior is None or not frame.unit[flat := prior.astrometry.features.flat_indices].all():
             return cls()
         factors = prior.astrometry.features.factors
-        features = np.searchsorted(np.flatnonzero(frame.unit), flat)
-        return cls(prior, features, frame.origin[flat] * factors, frame.unit[flat] * factors)
+        features = np.searchsorted(np.flatnonzero(frame.unit), flat).astype(np.int64)
+        origin, unit = frame.origin[flat] * factors, frame.unit[flat] * factors
+        return cls(prior, Bounds(float(prior.max_dispersion), features, origin, unit))
 
     def among(self, rows: Ints) -> Self:
         if self.prior is None or self.prior.astrometry.errors is None:
             return self
-        return self._replace(errors=np.median(self.prior.astrometry.errors_of(rows), axis=1))
+        parallax, motion = median(self.prior.astrometry.errors_of(rows)).tolist()
+        bounds = self.bounds._replace(parallax_error=parallax, motion_error=motion)
+        return self._replace(bounds=bounds)
 
     def bounded(self, motions: Motions) -> Motions:
-        shrinkage = 1 / np.maximum(self._excess(motions), 1)
-        return motions._replace(scatter=motions.scatter * np.outer(shrinkage, shrinkage))
+        scatter = motions.scatter.copy()
+        hold_within(self.bounds, motions.mean, scatter)
+        return motions._replace(scatter=scatter)
 
     def is_pinned(self, motions: Motions) -> bool:
-        """Whether it would be warmer if it could. Then it is a piece of the Galaxy."""
-        return bool(self._excess(motions).max() > _PINNED)
+        return is_pinned(self.bounds, motions.mean, motions.scatter)
 
     def has_distance(self, motions: Motions) -> bool:
         """Then the prior alone tells it from the field, however wide it is beside that."""
-        return bool(self.prior and self._mean(motions)[0] > PRECISE * self._errors(motions)[0])
+        error = _known_or_width(self.bounds.parallax_error, self.bounds, motions.scatter)
+        return bool(self.prior and self._parallax(motions) > PRECISE * error)
 
     def are_clear(self, motions: Motions) -> bool:
         """Whether the errors are so small that stars of the field seldom pass for its members."""
-        return self.errors is not None and bool(self._mean(motions)[0] > RESOLVED * self.errors[0])
+        return bool(self._parallax(motions) > RESOLVED * self.bounds.parallax_error)
 
     def widest(self, motions: Motions) -> float:
         """In radians, across a cluster's short axis. With no distance, any width may be small."""
         if not self.has_distance(motions):
             return np.inf
-        return float(max(_WIDEST_PC * self._mean(motions)[0] / 1000, _WIDEST_FAR))
+        return float(max(_WIDEST_PC * self._parallax(motions) / 1000, _WIDEST_FAR))
 
-    def _excess(self, motions: Motions) -> Floats:
-        """Each feature's width over its bound: hypot(limit, 3 errors, mu * depth / distance).
+    def _parallax(self, motions: Motions) -> float:
+        return _mean(self.bounds, motions.mean, _PARALLAX)
 
-        The last term is there because one velocity gives nearer members larger proper motions.
-        """
-        excess = np.zeros(len(motions.mean))
-        if self.prior is None:
-            return excess
-        parallax, *proper_motion = self._mean(motions)
-        widths = self._widths(motions)
-        depth = min(widths[0] / max(parallax, 1e-3), _DEEPEST_PC * max(parallax, 0) / 1000)
-        limit = motion_limit(self.prior.max_dispersion, parallax)
-        at_one_distance = math.hypot(limit, CROWDED_ERRORS * self._errors(motions)[1])
-        bounds = np.hypot(at_one_distance, depth * np.array(proper_motion))
-        excess[self.features[1:]] = widths[1:] / bounds
-        return excess
 
-    def _mean(self, motions: Motions) -> Floats:
-        return self.origin + self.unit * motions.mean[self.features, 0]
+@helper
+def hold_within(bounds: Bounds, mean: Floats, scatter: Floats) -> None:
+    """Shrink each proper motion that is too warm, and keep its correlations."""
+    for axis in range(_EAST, _NORTH + 1):
+        excess, feature = _excess(bounds, mean, scatter, axis), bounds.features[axis]
+        for other in range(len(scatter) if excess > 1 else 0):
+            scatter[feature, other] /= excess
+            scatter[other, feature] /= excess
 
-    def _widths(self, motions: Motions) -> Floats:
-        return self.unit * np.sqrt(motions.scatter.diagonal()[self.features])
 
-    def _errors(self, motions: Motions) -> Floats:
-        """As in `Astrometry.errors_of`, the width in parallax stands in for unknown errors."""
-        return np.full(2, self._widths(motions)[0]) if self.errors is None else self.errors
+@helper
+def is_pinned(bounds: Bounds, mean: Floats, scatter: Floats) -> bool:
+    """Whether it would be warmer if it could. Then it is a piece of the Galaxy."""
+    excess = max(_excess(bounds, mean, scatter, _EAST), _excess(bounds, mean, scatter, _NORTH))
+    return bool(excess > _PINNED)
+
+
+@helper
+def _excess(bounds: Bounds, mean: Floats, scatter: Floats, axis: int) -> float:
+    """A proper motion's width over its bound: hypot(limit, 3 errors, mu * depth / distance).
+
+    The last term is there because one velocity gives nearer members larger proper motions.
+    """
+    if not bounds.max_dispersion:
+        return 0.0
+    parallax = _mean(bounds, mean, _PARALLAX)
+    seen_depth = _width(bounds, scatter, _PARALLAX) / max(parallax, 1e-3)
+    depth = min(seen_depth, _DEEPEST_PC * max(parallax, 0.0) / 1000)
+    limit = motion_limit(bounds.max_dispersion, parallax)
+    error = CROWDED_ERRORS * _known_or_width(bounds.motion_error, bounds, scatter)
+    by_depth = depth * _mean(bounds, mean, axis)
+    return _width(bounds, scatter, axis) / math.sqrt(limit**2 + error**2 + by_depth**2)
+
+
+@helper
+def _mean(bounds: Bounds, mean: Floats, axis: int) -> float:
+    return bounds.origin[axis] + bounds.unit[axis] * mean[bounds.features[axis], 0]
+
+
+@helper
+def _width(bounds: Bounds, scatter: Floats, axis: int) -> float:
+    feature = bounds.features[axis]
+    return bounds.unit[axis] * math.sqrt(scatter[feature, feature])
+
+
+@helper
+def _known_or_width(error: float, bounds: Bounds, scatter: Floats) -> float:
+    """As in `Astrometry.errors_of`, the width in parallax stands in for unknown errors."""
+    return _width(bounds, scatter, _PARALLAX) if math.isnan(error) else error

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.judges.mixture.field import Field, evaluate_field, padded, unpadded
+from astrolink_cli.clustering.judges.mixture.field import Field, padded, unpadded
 from astrolink_cli.clustering.judges.mixture.fitting import Fit
 from astrolink_cli.clustering.judges.mixture.motions import Motions
+from astrolink_cli.clustering.judges.mixture.populations import field_density
 from astrolink_cli.clustering.judges.mixture.shapes import SHAPES, Shape, Tailed
 from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.runtime.threads import each_chunk
@@ -48,8 +49,8 @@ class Model(NamedTuple):
 
         def of_block(start: int, stop: int) -> Floats:
             window = stars.window(self.axes, rows[start:stop])
-            own = self.motions.at(window, self.shape.terms(window.offsets)).density[0]
-            ratio = own / evaluate_field(self.field, window).density
+            own = self.motions.at(window, self.shape.terms(window.offsets)).density
+            ratio = own / field_density(self.field, window)
             prior = self.shape.odds(window.offsets)
             # In a crowd, errors tell of the crowding more than of a star's faintness.
             prior *= np.exp(self.by_faintness @ window.brightness / (1 + prior))

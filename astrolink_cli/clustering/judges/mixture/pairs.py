@@ -19,12 +19,16 @@ def as_a_pair(fit: Fit) -> Fit | None:
     window, members = fit.ground.window, fit.members
     if isinstance(fit.components[0].shape, Round) and members.sum() < 4 * FEWEST_MEMBERS:
         return None
-    precision = fit.components[0].motions.at(window, fit.components[0].shape.terms(window.offsets))
-    sure = members * precision.firmness[0] / precision.firmness.max()
+    shape, motions = fit.components[0]
+    at_stars = motions.at(window, shape.terms(window.offsets))
+    sure = members * at_stars.robust_weight
     centred = window.motion - (window.motion @ sure / sure.sum())[:, None]
     places = window.offsets - (window.offsets @ members / members.sum())[:, None]
     # Two clusters that differ in place and motion make the two correlate along the line between.
-    pulled = np.einsum("ijs,js->is", precision.precision[0], centred)
+    features = range(len(centred))
+    pulled = np.array(
+        [sum(at_stars.precision(i, j) * centred[j] for j in features) for i in features]
+    )
     direction = np.linalg.svd((places * sure) @ pulled.T)[0][:, 0]
     is_first = direction @ places > 0
     halves = [members * side + 1e-12 for side in (is_first, ~is_first)]

@@ -1,9 +1,8 @@
 """Fit the seeds in turn, the strongest first, each without the earlier clusters' stars."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +20,8 @@ from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.judges.mixture.windows import LEAST_WINDOW
 from astrolink_cli.clustering.sameness import are_one, count_shared
 from astrolink_cli.clustering.structure import Structure
-from astrolink_cli.runtime.forking import each_in_forks
 from astrolink_cli.runtime.journal import progress
-
-Outcome = TypeVar("Outcome")
+from astrolink_cli.runtime.threads import each
 
 _WORTH_A_FIT = 6.0  # the screen's log-likelihood ratio
 CLAIMS_FROM = 3.0  # sigma, from which a cluster's stars are left out of later fits
@@ -67,8 +64,8 @@ class Search:
         peaks = seeds.tree_peaks(candidates)
         self._consider(seeds.central_crowd(stars, peaks[0]))
         pending = peaks + seeds.companions(stars)
-        self._screen(peaks[0])  # it builds the tree, which forks then share
-        gains = self._each(lambda seed: self._screen(seed)[0], pending)
+        self._screen(peaks[0])  # it builds the tree, which the threads then share
+        gains = each(lambda seed: self._screen(seed)[0], pending)
         ranked = np.argsort(np.negative(gains), kind="stable")
         queue = [pending[index] for index in ranked if gains[index] >= _WORTH_A_FIT]
         advance = progress("mixture", len(queue))
@@ -78,11 +75,6 @@ class Search:
         for rows, start in seeds.motion_peaks(stars, find_candidates):
             if self._free[rows].mean() > 0.5:
                 self._consider(start)
-
-    def _each(self, work: Callable[[Seed], Outcome], chosen: list[Seed]) -> list[Outcome]:
-        if len(self._stars) <= _WIDE_FIELD:
-            return list(map(work, chosen))
-        return each_in_forks(work, chosen)
 
     def _screen(self, seed: Seed) -> tuple[float, Start | None]:
         return seeds.screen(self._stars, seed, self._free, self._limits.among(seed.rows))
@@ -112,7 +104,7 @@ class Search:
     def _fit_together(self, chosen: list[Seed]) -> None:
         """Side by side. One that has met an earlier one's members is fitted again."""
         before = self._free.copy() if len(chosen) > 1 else self._free
-        for seed, trial in zip(chosen, self._each(self._trial_from, chosen), strict=True):
+        for seed, trial in zip(chosen, each(self._trial_from, chosen), strict=True):
             rows = trial.best.ground.window.rows if trial else seed.rows
             if (before[rows] - self._free[rows] > 0.5).any():
                 trial = None if self._is_spent(seed.rows) else self._trial_from(seed)

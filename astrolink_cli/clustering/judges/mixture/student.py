@@ -1,143 +1,126 @@
-"""A Student-t distribution of motions, widened by each star's own errors."""
+"""A Student-t distribution of d motions, widened by each star's own errors.
+
+    density = N det(C)^(-1/2) (1 + q / n)^(-(n + d) / 2),    q = r' P r,    P = C^-1
+
+It has n degrees of freedom. r is a star's residual from the mean, and C the intrinsic scatter plus
+the star's errors. The *pull* is P r. The *robust weight* (n + d) / (n + q) is small in the tails.
+"""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from astrolink_cli.arrays import Floats
-from astrolink_cli.kernels import helper, kernel
+from astrolink_cli.clustering.judges.mixture.packing import MOTION
+from astrolink_cli.kernels import helper
+from astrolink_cli.kernels.lanes import Vector, narrow
+from astrolink_cli.kernels.matrices import pair
+from astrolink_cli.kernels.vectors import Vectors, clear, root
 
-_BLOCK = 256
-
-
-class Students(NamedTuple):
-    """Several distributions, which are evaluated together."""
-
-    mean: Floats  # [student, feature]
-    scatter: Floats  # [student, feature, feature]; intrinsic: without the errors
-    freedom: int
+# The entries of a distribution at a block of stars. The matrix is [[P, P r], [r' P, q]].
+DENSITY, ROBUST_WEIGHT, MATRIX = 0, 1, 2
 
 
-class Slopes(NamedTuple):
-    """Weighted sums over stars, from which each distribution takes its next step."""
+class Scores(NamedTuple):
+    """Sums over stars with weights m and robust weights u, from which a distribution steps."""
 
-    pull: Floats  # [student, feature, term]: the gradient in each term of the mean
-    stretch: Floats  # twice the gradient in the scatter
-    precision: Floats
+    mean: Vectors  # [feature, term]: sum(m u p t), the gradient in the mean, for the pull p
+    scatter: Vectors  # [pair]: sum(m (u p p' - P)), twice the gradient in the scatter
 
-
-class Evaluation(NamedTuple):
-    """The last axis runs over stars."""
-
-    density: Floats  # [student, star]
-    firmness: Floats  # how much the star counts: little, far out in the tail
-    pull: Floats  # [student, feature, star]
-    precision: Floats  # [student, feature, feature, star]
-
-    def slopes(self, weights: Floats, terms: Floats) -> Slopes:
-        """`weights` is `[student, star]`. The mean is linear in the `terms[term, star]`."""
-        firm = (weights * self.firmness)[:, None] * self.pull
-        students, features, _, stars = self.precision.shape
-        precision = self.precision.reshape(students, -1, stars) @ weights[..., None]
-        precision = precision.reshape(students, features, features)
-        return Slopes(firm @ terms.T, firm @ self.pull.transpose(0, 2, 1) - precision, precision)
+    @classmethod
+    def empty(cls, features: int, terms: int) -> "Scores":
+        return cls(Vectors.empty(features, terms), Vectors.empty(pair(features, 0)))
 
 
-def evaluate(shapes: Students, motion: Floats, noise: Floats | None) -> Evaluation:
-    (students, features), count = shapes.mean.shape, motion.shape[1]
-    found = Evaluation(
-        np.empty((students, count)),
-        np.empty((students, count)),
-        np.empty((students, features, count)),
-        np.empty((students, features, features, count)),
-    )
-    half = (shapes.freedom + features) / 2
-    norm = math.exp(math.lgamma(half) - math.lgamma(shapes.freedom / 2))
-    norm /= (shapes.freedom * math.pi) ** (features / 2)
-    _evaluate(shapes, norm, motion, noise, found, np.empty((2, _BLOCK)))
-    return found
-
-
-@kernel
-def _evaluate(
-    shapes: Students,
-    norm: float,
-    motion: Floats,
-    noise: Floats | None,
-    found: Evaluation,
-    scratch: Floats,
-) -> None:
-    """Stars are the innermost loop throughout, so that it runs on vectors."""
-    features, count = motion.shape
-    for s in range(len(shapes.mean)):
-        for a in range(0, count, _BLOCK):
-            b = min(a + _BLOCK, count)
-            density, firmness, base = found.density[s, a:b], found.firmness[s, a:b], scratch[0]
-            for i in range(features):
-                for j in range(features):
-                    entry, intrinsic = found.precision[s, i, j, a:b], shapes.scatter[s, i, j]
-                    for n in range(b - a):
-                        entry[n] = intrinsic
-                    if noise is not None:
-                        own = noise[i, j, a:b]
-                        for n in range(b - a):
-                            entry[n] += own[n]
-            _invert(found.precision[s], a, b, density, scratch)
-            for n in range(b - a):
-                firmness[n] = shapes.freedom
-            for i in range(features):
-                _add_pull(shapes.mean[s], motion, found, s, i, a, b)
-            for n in range(b - a):
-                base[n] = math.sqrt(shapes.freedom / firmness[n])
-                firmness[n] = (shapes.freedom + features) / firmness[n]
-                density[n] = norm / math.sqrt(density[n])
-            for _ in range(shapes.freedom + features):
-                for n in range(b - a):
-                    density[n] *= base[n]
+def entries_for(features: int) -> int:
+    return MATRIX + pair(features + 1, 0)
 
 
 @helper
-def _add_pull(
-    mean: Floats, motion: Floats, found: Evaluation, s: int, i: int, a: int, b: int
+def evaluate_student(
+    mean: Floats,
+    scatter: Floats,
+    freedom: int,
+    stars: Vectors,
+    terms: Vectors,
+    term_count: int,
+    found: Vectors,
 ) -> None:
-    """Set the pull in feature `i`, and add its part of the squared distance to `firmness`."""
-    pull, firmness = found.pull[s, i, a:b], found.firmness[s, a:b]
-    for n in range(b - a):
-        pull[n] = 0.0
-    for j in range(len(mean)):
-        entry, values, centre = found.precision[s, i, j, a:b], motion[j, a:b], mean[j]
-        for n in range(b - a):
-            pull[n] += entry[n] * (values[n] - centre)
-    values, centre = motion[i, a:b], mean[i]
-    for n in range(b - a):
-        firmness[n] += pull[n] * (values[n] - centre)
+    """The mean `[feature, term]` is linear in the first entries of `terms`."""
+    features = len(scatter)
+    norm = _norm(freedom, features)
+    for block in range(len(found)):
+        star, student = stars[block], found[block]
+        for i in range(features):
+            expected = narrow(mean[i, 0])
+            for term in range(1, term_count):
+                expected = expected + mean[i, term] * terms[block, term]
+            student[MATRIX + pair(features, i)] = expected - star[MOTION + i]
+            for j in range(i + 1):
+                noise = star[MOTION + features + pair(i, j)]
+                student[MATRIX + pair(i, j)] = -scatter[i, j] - noise
+        student[MATRIX + pair(features, features)] = narrow(0.0)
+        inverse_determinant = _sweep(student, features)
+        fall = freedom / (freedom + student[MATRIX + pair(features, features)])
+        if (freedom + features) % 2:
+            inverse_determinant = inverse_determinant * fall
+        density = norm * root(inverse_determinant)
+        for _ in range((freedom + features) // 2):
+            density = density * fall
+        student[DENSITY] = density
+        student[ROBUST_WEIGHT] = fall * (1 + features / freedom)
 
 
 @helper
-def _invert(matrices: Floats, a: int, b: int, determinant: Floats, scratch: Floats) -> None:
-    """Gauss-Jordan, in place, on the positive definite `matrices[:, :, a:b]`."""
-    size, inverse, factor = len(matrices), scratch[0], scratch[1]
-    for n in range(b - a):
-        determinant[n] = 1.0
-    for k in range(size):
-        pivot = matrices[k, k, a:b]
-        for n in range(b - a):
-            determinant[n] *= pivot[n]
-            inverse[n] = 1 / pivot[n]
-            pivot[n] = 1.0
-        for j in range(size):
-            entry = matrices[k, j, a:b]
-            for n in range(b - a):
-                entry[n] *= inverse[n]
-        for i in range(size):
-            if i == k:
-                continue
-            entry = matrices[i, k, a:b]
-            for n in range(b - a):
-                factor[n] = entry[n]
-                entry[n] = 0.0
-            for j in range(size):
-                entry, above = matrices[i, j, a:b], matrices[k, j, a:b]
-                for n in range(b - a):
-                    entry[n] -= factor[n] * above[n]
+def _sweep(student: Vectors, features: int) -> Vector:
+    """The sweep operator takes -[[C, r], [r', 0]] to [[P, P r], [r' P, q]]. Returns det(P)."""
+    inverse_determinant = narrow(1.0)
+    for k in range(features):
+        inverse = -1.0 / student[MATRIX + pair(k, k)]
+        for i in range(features, -1, -1):  # downwards, so that row j is not yet scaled
+            if i != k:
+                scaled = student[MATRIX + pair(i, k)] * inverse
+                for j in range(features + 1):
+                    if j <= i and j != k:
+                        student[MATRIX + pair(i, j)] += scaled * student[MATRIX + pair(j, k)]
+                student[MATRIX + pair(i, k)] = 0.0 - scaled
+        student[MATRIX + pair(k, k)] = inverse
+        inverse_determinant = inverse_determinant * inverse
+    return inverse_determinant
+
+
+@helper
+def _norm(freedom: int, features: int) -> float:
+    """N = Gamma((n + d) / 2) / Gamma(n / 2) / (n pi)^(d / 2)"""
+    norm = _gamma_of_half(freedom + features) / _gamma_of_half(freedom)
+    for _ in range(features):
+        norm /= math.sqrt(freedom * math.pi)
+    return norm
+
+
+@helper
+def _gamma_of_half(halves: int) -> float:
+    gamma = math.sqrt(math.pi) if halves % 2 else 1.0
+    for smaller in range(halves - 2, 0, -2):
+        gamma *= smaller / 2
+    return gamma
+
+
+@helper
+def clear_scores(scores: Scores) -> None:
+    clear(scores.mean)
+    clear(scores.scatter)
+
+
+@helper
+def add_scores(
+    student: Vectors, weight: Vector, terms: Vectors, term_count: int, features: int, scores: Scores
+) -> None:
+    """Of one block of stars."""
+    robust = weight * student[ROBUST_WEIGHT]
+    for i in range(features):
+        pull = robust * student[MATRIX + pair(features, i)]
+        for term in range(term_count):
+            scores.mean[i, term] += pull * terms[term]
+        for j in range(i + 1):
+            outer = pull * student[MATRIX + pair(features, j)]
+            scores.scatter[pair(i, j)] += outer - weight * student[MATRIX + pair(i, j)]

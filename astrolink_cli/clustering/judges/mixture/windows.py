@@ -3,13 +3,10 @@
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats, Ints
-from astrolink_cli.clustering.judges.mixture.field import (
-    evaluate_field,
-    first_field,
-    improved_field,
-)
+from astrolink_cli.clustering.judges.mixture.field import first_field
 from astrolink_cli.clustering.judges.mixture.fitting import Ground
 from astrolink_cli.clustering.judges.mixture.likelihood import Component, footprint_of
+from astrolink_cli.clustering.judges.mixture.populations import broad_field
 from astrolink_cli.clustering.judges.mixture.stars import Stars, Window
 
 LEAST_WINDOW = 4000  # stars
@@ -17,7 +14,9 @@ FEWEST_STARS = 20
 _LARGE_WINDOW = 80_000  # stars
 _MOST_ELIGIBLE = 3000  # stars that could be members; with more, all stars are thinned alike
 _OTHER_STARS = 700  # that stand for all the others
-_ALIKE = 0.2  # the least firmness of a star that moves like the cluster: within about 5.5 widths
+_ALIKE = (
+    0.2  # the least robust weight of a star that moves like the cluster: within about 5.5 widths
+)
 _SLACK = 0.08  # in the catalogue's width: so much may a fit widen, however narrow its start
 _NEAR = 50  # a star is eligible whatever its motion, if its odds from its place exceed 1 / this
 _LIKELY = 10  # for a start, a star that moves like the cluster has so many times the odds
@@ -50,12 +49,9 @@ def ground_for(
     window = window._replace(weights=window.weights * free[window.rows] * thinning / share[kept])
     in_field = window.weights / (1 + odds[kept] * is_alike[kept] * _LIKELY)
     field = first_field(window.motion, in_field)
-    at_stars = evaluate_field(field, window)
-    for _ in range(_FIELD_ROUNDS):
-        field = improved_field(field, window, at_stars, in_field, is_broad=True)
-        at_stars = evaluate_field(field, window)
+    field, density = broad_field(field, window, in_field, _FIELD_ROUNDS)
     footprint = footprint_of(window, start.shape.unit[:2])
-    return Ground(window, footprint, field, at_stars.density, share[kept] == thinning)
+    return Ground(window, footprint, field, density, share[kept] == thinning)
 
 
 def _eligibility(window: Window, start: Component) -> tuple[Floats, Flags, Flags]:
@@ -63,5 +59,5 @@ def _eligibility(window: Window, start: Component) -> tuple[Floats, Flags, Flags
     odds = start.shape.odds(window.offsets)
     scatter = start.motions.scatter * 1.5 + _SLACK**2 * np.eye(len(window.motion))
     widened = start.motions._replace(scatter=scatter, freedom=4)
-    is_alike = widened.at(window, start.shape.terms(window.offsets)).firmness[0] > _ALIKE
+    is_alike = widened.at(window, start.shape.terms(window.offsets)).robust_weight > _ALIKE
     return odds, is_alike, is_alike | (_NEAR * odds > 1)
