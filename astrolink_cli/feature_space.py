@@ -50,9 +50,13 @@ def unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
     return np.array([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)])
 
 
+def is_curved(features: tuple[Feature, ...]) -> bool:
+    return any(feature.period or feature.sky for feature in features)
+
+
 def embed(features: tuple[Feature, ...], values: Floats) -> Floats:
     """Wrap periodic features into their box, and put the sky on the unit sphere."""
-    if not any(feature.period or feature.sky for feature in features):
+    if not is_curved(features):
         return values
     rows = [
         row % feature.period % feature.period if feature.period else row  # -1e-20 % 1 is 1

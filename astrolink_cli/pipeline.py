@@ -66,10 +66,10 @@ def cluster(
     """`scaling` is that of a whole survey, if these rows are one tile of it."""
     hosts = store.find_hosts(settings.fof, journal)  # 3.1
     metric = settings.pick(Metric)
-    space = fit_space(store.features, store.map_values, hosts, metric, journal, scaling)  # 3.2
+    space = fit_space(store.features, store.map_embedded, hosts, metric, journal, scaling)  # 3.2
     candidates, order, space = find_candidates(store, space, settings, journal)
     rows, noise = store.in_order(order, journal)
-    rows = with_errors(rows, noise)
+    rows = with_errors(rows, noise).with_sky()
     del order, hosts
     if settings.id:
         journal.warn(*id_warnings(rows.carried["id"], rows.kept))
@@ -113,6 +113,7 @@ def find_candidates(
 def cut_again(earlier: Record, settings: Settings, journal: Journal) -> Record:
     """What `extract` does. It asks only the judges that the run did not."""
     rows, candidates = as_aggregated(earlier)
+    rows = rows.with_sky()
     case = _case(candidates, sample_of(earlier.space, rows), settings, journal)
     findings = ask_judges(case, settings, earlier.findings)
     return _cut(rows, earlier.space, candidates, findings, settings, journal)

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Protocol, Self
+
+import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.aggregation.landscape import Landscape, link_points
@@ -13,20 +16,24 @@ from astrolink_cli.clustering.hosts.finding import find_hosts
 from astrolink_cli.clustering.hosts.partition import Hosts
 from astrolink_cli.clustering.metric.scaling import map_chunks
 from astrolink_cli.clustering.metric.space import Space, with_host_scaling
-from astrolink_cli.feature_space import Feature
+from astrolink_cli.clustering.sky import Sky
+from astrolink_cli.feature_space import Feature, box_lengths, embed, is_curved, sky_pair
 from astrolink_cli.features.noise import picked_noise
 from astrolink_cli.features.selection import Selection
 from astrolink_cli.results.record import Rows
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.runtime.spilling import rest, spilled
+from astrolink_cli.runtime.threads import each_chunk
+
+_BLOCK_ROWS = 1 << 14
 
 
 class RowStore(Protocol):
     features: tuple[Feature, ...]
     is_frugal: bool  # whether this process should load only one feature at a time
 
-    def map_values(self, work: Callable[[Floats], Any]) -> list[Any]:
-        """Apply `work` to each block `[feature, row]`."""
+    def map_embedded(self, work: Callable[[Floats], Any]) -> list[Any]:
+        """Apply `work` to each block `[coordinate, row]`, with the sky on the unit sphere."""
 
     def find_hosts(self, fof: float | None, journal: Journal) -> Hosts | None: ...
 
@@ -47,6 +54,7 @@ class HeldRows:
     def __init__(self, data: Selection) -> None:
         self.data = data
         self.features = data.features
+        self._sky: Sky | None = None
 
     @classmethod
     def of(
@@ -58,8 +66,21 @@ class HeldRows:
     ) -> Self:
         return cls(Selection("", features, values, None, values.shape[1], weights, noise=noise))
 
-    def map_values(self, work: Callable[[Floats], Any]) -> list[Any]:
-        return map_chunks(self.data.values, work)
+    @cached_property
+    def _embedded(self) -> Floats:
+        values = self.data.values
+        if not is_curved(self.features):
+            return values
+        points = np.empty((len(box_lengths(self.features)), values.shape[1]))
+
+        def fill(start: int, stop: int) -> None:
+            points[:, start:stop] = embed(self.features, values[:, start:stop])
+
+        each_chunk(fill, values.shape[1], _BLOCK_ROWS)
+        return points
+
+    def map_embedded(self, work: Callable[[Floats], Any]) -> list[Any]:
+        return map_chunks(self._embedded, work)
 
     def find_hosts(self, fof: float | None, journal: Journal) -> Hosts | None:
         data = self.data
@@ -70,9 +91,11 @@ class HeldRows:
     ) -> tuple[Landscape | None, Space]:
         with journal.stage("scaling"):
             space = with_host_scaling(space, self.data.values, how.scale, near.k_den)
-        self.data = replace(self.data, values=spilled(self.data.values))
-        points, space = place_rows(space, self.data.values, self.data.weights, near.k_den, journal)
-        rest(self.data.values)
+        self._spill()
+        values, weights = self.data.values, self.data.weights
+        points, space = place_rows(space, values, self._embedded, weights, near.k_den, journal)
+        del self._embedded
+        rest(values)
         if points is None:
             return None, space
         density = estimate_density(points, space, near, how, journal)
@@ -80,4 +103,15 @@ class HeldRows:
 
     def in_order(self, order: Ints, journal: Journal) -> tuple[Rows, Floats | None]:
         with journal.stage("ordering"):
-            return Rows.of(self.data, order), picked_noise(self.data.noise, order)
+            rows = replace(Rows.of(self.data, order), sky=self._sky and self._sky.in_order(order))
+            self._sky = None
+            return rows, picked_noise(self.data.noise, order)
+
+    def _spill(self) -> None:
+        """What the search does not read."""
+        is_plain = self._embedded is self.data.values
+        self.data = replace(self.data, values=spilled(self.data.values))
+        if is_plain:
+            self._embedded = self.data.values
+        elif sky_pair(self.features):
+            self._sky = Sky(spilled(self._embedded[-3:].copy()))

@@ -8,6 +8,7 @@ from astrolink_cli.clustering.astrometry import Astrometry
 from astrolink_cli.clustering.findings import Findings
 from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.clustering.prior import Prior
+from astrolink_cli.clustering.sky import Sky
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.runtime.journal import Journal
 
@@ -24,6 +25,7 @@ class Sample(NamedTuple):
     noise: Floats | None = None  # [row, feature, feature], over the features not on the sky
     host: Ints | None = None  # of new rows, if the run had hosts
     astrometry: Astrometry | None = None  # if the features hold a parallax and proper motions
+    sky: Sky | None = None  # if two features are on the sky
 
 
 class Case(NamedTuple):

@@ -18,6 +18,7 @@ from astrolink_cli.distributed.hosts import find_hosts_across, host_blocks
 from astrolink_cli.distributed.parts import Parts
 from astrolink_cli.distributed.workers import Workers
 from astrolink_cli.errors import InputError
+from astrolink_cli.feature_space import Feature, embed
 from astrolink_cli.features.loading import review_reading
 from astrolink_cli.features.noise import picked_noise
 from astrolink_cli.formats.table import Table
@@ -66,8 +67,8 @@ class SpreadRows:
             counts = parts.kept, table.rows, settings.k_den
             review_reading(table, self.features, self._values, parts.gaps, *counts, journal)
 
-    def map_values(self, work: Callable[[Floats], Any]) -> list[Any]:
-        return self._parts.map_values(work)
+    def map_embedded(self, work: Callable[[Floats], Any]) -> list[Any]:
+        return self._parts.map_values(partial(_on_embedded, work, self.features))
 
     def find_hosts(self, fof: float | None, journal: Journal) -> Hosts | None:
         if not self._settings.has_hosts:
@@ -102,3 +103,9 @@ class SpreadRows:
             )
             noise = parts.noise()
             return rows, picked_noise(noise, order)
+
+
+def _on_embedded(
+    work: Callable[[Floats], Any], features: tuple[Feature, ...], block: Floats
+) -> Any:
+    return work(embed(features, block))

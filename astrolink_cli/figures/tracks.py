@@ -3,7 +3,7 @@
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
-from astrolink_cli.clustering.judges.mixture.stars import axes_along
+from astrolink_cli.clustering.judges.mixture.axes import axes_along
 from astrolink_cli.figures.views import Axis, Scene
 
 _MOST_MOTIONS = 3

@@ -83,6 +83,8 @@ def _scalars(array: Any) -> Array:
         array = array.cast("float64")
     elif types.is_time(array.type):
         array = array.cast("string")
+    if not array.null_count and (types.is_floating(array.type) or types.is_integer(array.type)):
+        return _numbers(array)
     if not array.null_count:
         return from_objects(array.to_numpy(zero_copy_only=False))
     null = array.is_null().to_numpy(zero_copy_only=False)
@@ -90,6 +92,17 @@ def _scalars(array: Any) -> Array:
         # Otherwise nulls would turn 64-bit ids into floats.
         array = array.fill_null(pyarrow.scalar(0).cast(array.type))
     return with_nulls(from_objects(array.to_numpy(zero_copy_only=False)), null)
+
+
+def _numbers(array: Any) -> Array:
+    """With no nulls. Arrow's own `to_numpy` imports pandas, which takes longer than the reading."""
+    from pyarrow import types
+
+    code = "f" if types.is_floating(array.type) else "ui"[types.is_signed_integer(array.type)]
+    dtype = np.dtype(f"{code}{array.type.byte_width}")
+    if not len(array):
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
 
 
 def _from_decimal(array: Any) -> Any:

@@ -20,7 +20,7 @@ from astrolink_cli.kernels.machine import processor
 from astrolink_cli.runtime.journal import log
 
 _PACKAGE = Path(__file__).parents[1]
-_OWN_IMPORT = re.compile(rb"^\s*from astrolink_cli\.([\w.]+) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(rb"from astrolink_cli\.([\w.]+) import")
 _CHECKSUM_BYTES = 32
 _HARMLESS_OPTIONS = ("NUMBA_CACHE_", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
 
@@ -72,16 +72,28 @@ def _warn_unwritable() -> None:
 @functools.cache
 def _source_digest(start: Path) -> str:
     """A digest of a module and of all that it imports from this package, however indirectly."""
-    sources: dict[Path, bytes] = {}
+    digests: dict[Path, bytes] = {}
     pending = [start]
     while pending:
         path = pending.pop()
-        if path not in sources:
-            sources[path] = path.read_bytes()
-            for module in _OWN_IMPORT.findall(sources[path]):
-                stem = _PACKAGE.joinpath(*module.decode().split("."))
-                pending += sorted(stem.glob("*.py")) or [stem.with_suffix(".py")]
-    return hashlib.sha256(b"".join(sources.values())).hexdigest()
+        if path not in digests:
+            digests[path], imported = _read_source(path)
+            pending += imported
+    return hashlib.sha256(b"".join(digests.values())).hexdigest()
+
+
+@functools.cache
+def _read_source(path: Path) -> tuple[bytes, list[Path]]:
+    """Its digest, and the files that it imports."""
+    source = path.read_bytes()
+    imported = [file for module in _OWN_IMPORT.findall(source) for file in _files_of(module)]
+    return hashlib.sha256(source).digest(), imported
+
+
+@functools.cache
+def _files_of(module: bytes) -> list[Path]:
+    stem = _PACKAGE.joinpath(*module.decode().split("."))
+    return sorted(stem.glob("*.py")) if stem.is_dir() else [stem.with_suffix(".py")]
 
 
 @functools.cache

@@ -12,6 +12,7 @@ from astrolink_cli.clustering.findings import first_lines, odds_table, one_list
 from astrolink_cli.clustering.hierarchy.claims import Kinship, settle
 from astrolink_cli.clustering.hierarchy.membership import by_density
 from astrolink_cli.clustering.judge import Sample
+from astrolink_cli.clustering.sky import Sky
 from astrolink_cli.membership.hosts import HostFinder
 from astrolink_cli.membership.reference import Reference
 from astrolink_cli.results.judging import astrometry_of, judges_of
@@ -112,7 +113,8 @@ class Predictor:
         is_known: Flags,
     ) -> None:
         astrometry = astrometry_of(self._result.rows.features, values, noise)
-        new, parts = Sample(self._result.space, values, None, noise, host, astrometry), []
+        sky = Sky.of(self._result.rows.features, values)
+        new, parts = Sample(self._result.space, values, None, noise, host, astrometry, sky), []
         for odds_of, findings, own_labels in self._modelled:
             found = odds_of(new)
             label = own_labels[np.searchsorted(findings, found["finding"])]

@@ -14,6 +14,7 @@ from astrolink_cli.clustering.hierarchy.near_misses import NearMiss, near_misses
 from astrolink_cli.clustering.hierarchy.nesting import family_ends
 from astrolink_cli.clustering.hierarchy.table import cluster_table
 from astrolink_cli.clustering.metric.space import Space
+from astrolink_cli.clustering.sky import Sky
 from astrolink_cli.clustering.structure import Moves, Structure
 from astrolink_cli.errors import InputError, suggest
 from astrolink_cli.feature_space import Feature
@@ -38,6 +39,7 @@ class Rows:
     weights: Floats | None = None
     carried: dict[str, Array] = field(default_factory=dict)  # for every input row
     errors: Floats | None = None  # [(parallax, proper motion), position], in mas and mas/yr
+    sky: Sky | None = None  # only while the judges share it
 
     @classmethod
     def of(cls, selection: Selection, order: Ints) -> Self:
@@ -62,7 +64,13 @@ class Rows:
         values = picked(self.values, order)
         errors = None if self.errors is None else self.errors.take(order, axis=1)
         ordering = take(self.ordering, order)
-        return replace(self, ordering=ordering, values=values, weights=weights, errors=errors)
+        sky = self.sky and self.sky.in_order(order)
+        return replace(
+            self, ordering=ordering, values=values, weights=weights, errors=errors, sky=sky
+        )
+
+    def with_sky(self) -> Self:
+        return self if self.sky else replace(self, sky=Sky.of(self.features, self.values))
 
     def by_input_row(self, ordered: Array, fill: float) -> Array:
         return put(np.full(self.total, fill, ordered.dtype), self.ordering, ordered)
@@ -145,7 +153,13 @@ def make_record(
             rows = rows.in_order(hierarchy.moves.source)
             structure = structure.moved(hierarchy.moves)
         table = cluster_table(
-            hierarchy.clusters, structure, rows.ordering, rows.features, rows.values, rows.weights
+            hierarchy.clusters,
+            structure,
+            rows.ordering,
+            rows.features,
+            rows.values,
+            rows.weights,
+            rows.sky,
         )
     Journal().warn(*warnings)
     unused = {name: own for name, own in findings.items() if name not in hierarchy.findings}
@@ -155,7 +169,7 @@ def make_record(
         membership=membership,
         clusters=table,
         threshold=hierarchy.threshold,
-        rows=rows,
+        rows=replace(rows, sky=None),
         structure=structure,
         space=space,
         findings=hierarchy.findings | unused,  # last, since the clusters name the others by line

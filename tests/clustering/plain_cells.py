@@ -2,9 +2,18 @@
 
 import numpy as np
 
+from astrolink_cli.clustering.astrometry import tangent_axes
 from astrolink_cli.clustering.judges.counts.cells import scanning as fast
+from astrolink_cli.clustering.judges.counts.cells import sizes
 from astrolink_cli.clustering.prior import KM_S
 from astrolink_cli.clustering.significance.binomial import excess_ratio
+
+
+def star_table(astrometry):
+    rows = slice(None)
+    directions = astrometry.directions(rows)
+    motion = np.einsum("es,eas->as", astrometry.proper_motion(rows), tangent_axes(directions))
+    return np.vstack([directions, astrometry.parallax(rows), motion, astrometry.errors**2]).T
 
 
 def offsets(cell, stars):
@@ -32,10 +41,10 @@ def counted(cell, stars):
 
 def evidence_about(star, pc, km_s, stars):
     parallax = star[3]
-    depth = parallax * min(km_s * fast.DEPTH * parallax / 1000, fast.WIDEST)
+    depth = parallax * min(km_s * sizes.DEPTH * parallax / 1000, sizes.WIDEST)
     cell = np.r_[star[:7], depth**2, (km_s * parallax / KM_S) ** 2, pc * parallax / 1000]
     hits, evidence = counted(cell, stars)
-    if cell[9] > fast.WIDEST or len(hits) < fast.FEWEST_HITS / 2 or evidence <= fast.TRACE:
+    if cell[9] > sizes.WIDEST or len(hits) < fast.FEWEST_HITS / 2 or evidence <= fast.TRACE:
         return 0.0
     previous = 0
     for _ in range(fast.TURNS):
@@ -50,8 +59,8 @@ def evidence_about(star, pc, km_s, stars):
 
 def scan(stars, seeds):
     """The evidence of each cell that beats the next radii and speeds of its seed."""
-    radii = fast.LEAST_PC * 2 ** (np.arange(fast.RADII) / 2)
-    speeds = fast.LEAST_KM_S * 2.0 ** np.arange(fast.SPEEDS)
+    radii = sizes.LEAST_PC * 2 ** (np.arange(sizes.RADII) / 2)
+    speeds = sizes.LEAST_KM_S * 2.0 ** np.arange(sizes.SPEEDS)
     for seed in seeds:
         grid = [[evidence_about(stars[seed], pc, km_s, stars) for km_s in speeds] for pc in radii]
         grid = np.pad(grid, 1)

@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 
-from astrolink_cli.clustering.judges.counts.cells.geometry import offsets, star_table
+from astrolink_cli.clustering.judges.counts.cells.members import StarTable
 from astrolink_cli.clustering.judges.counts.cells.scanning import scan
 from astrolink_cli.evaluation.mock_galaxy import Patch, mock_galaxy
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_shapes import mock_shape
+from astrolink_cli.kernels import kernel
+from astrolink_cli.neighbours.box import BoxIndex, Hits, collect_box
+from astrolink_cli.neighbours.tree import build_tree
 from astrolink_cli.results.judging import sample_of
 from tests.clustering import plain_cells
 from tests.sky_fields import on_sky, stars_at
@@ -27,15 +30,42 @@ def with_group(members, seed, centre=(150, -55)):
 def test_the_scan_matches_its_plain_twin(seed):
     columns = mock_galaxy(1500, seed, 3, BRIGHT._replace(radius=8))
     result = on_sky(columns, mixture=False, counts=False)
-    astrometry = sample_of(result.space, result.rows).astrometry
-    stars = star_table(astrometry, np.flatnonzero(astrometry.parallax(slice(None)) > 0.2))
-    seeds = np.arange(0, len(stars), 40)
-    found = scan(stars, seeds, np.sqrt(stars[:, 7:].max(axis=0)))
+    sample = sample_of(result.space, result.rows)
+    table = StarTable(sample.astrometry, sample.sky)
+    assert table.stars == pytest.approx(plain_cells.star_table(sample.astrometry)[table.rows])
+    is_used = table.stars[:, 3] > 0.2
+    counted = np.flatnonzero(is_used)
+    stars, seeds = table.stars[counted], np.arange(0, len(counted), 40)[::-1]
+    found = scan(table.stars, counted, counted[seeds], np.sqrt(stars[:, 7:].max(axis=0)))
     assert len(found.evidence) > 5
     assert found.evidence == pytest.approx(list(plain_cells.scan(stars, seeds)))
-    for cell, hits in zip(found.cell, found.hits, strict=True):
-        assert sorted(hits[hits >= 0]) == plain_cells.counted(cell, stars)[0].tolist()
-        assert np.allclose(offsets(cell, stars), plain_cells.offsets(cell, stars))
+    for cell, first, size in zip(found.cell, found.first, found.size, strict=True):
+        hits = counted[plain_cells.counted(cell, stars)[0]]
+        assert sorted(found.hits[first : first + size]) == hits.tolist()
+        squared_radii, chi_squared = offsets = np.array(plain_cells.offsets(cell, stars))
+        is_alike, is_other = (squared_radii < 4) & [chi_squared < 8, chi_squared >= 8]
+        around = table.around(cell, 8.0, is_used)
+        assert around.stars.tolist() == counted[is_alike].tolist()
+        assert np.allclose(around[1:3], offsets[:, is_alike])
+        assert around[3:] == (np.sum(is_other & (squared_radii < 1)), is_other.sum())
+
+
+@kernel
+def _collect(index, box, hits):
+    return collect_box(index, box, hits)
+
+
+@pytest.mark.parametrize("count", [1, 31, 1025, 40_000])
+def test_a_box_holds_the_points_that_a_scan_finds(random, count):
+    points = random.random((3, count), np.float32)
+    tree, hits = build_tree(points.astype(float)), Hits(*np.empty((2, 2000), np.int64))
+    for reach in (0.0, 0.1, 1.0):
+        box = points[:, :1] + np.float32([-reach, reach])
+        expected = np.flatnonzero(((points >= box[:, :1]) & (points <= box[:, 1:])).all(axis=0))
+        leaves = _collect(BoxIndex.of(tree), box, hits)
+        assert (leaves < 0) == (len(expected) >= 2000)
+        hit, lane = np.nonzero(hits.lanes[: max(leaves, 0), None] >> np.arange(32) & 1)
+        assert leaves < 0 or sorted(tree.source[hits.leaves[hit] * 32 + lane]) == expected.tolist()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,7 +3,13 @@ import pytest
 from astropy.table import Table
 
 from astrolink_cli import AstroLinkError, find_clusters, load
-from astrolink_cli.clustering.judges.mixture.stars import Stars, axes_at, project
+from astrolink_cli.clustering.judge import Sample
+from astrolink_cli.clustering.judges.mixture.axes import axes_at, project
+from astrolink_cli.clustering.judges.mixture.screening import count_alike
+from astrolink_cli.clustering.judges.mixture.stars import Stars
+from astrolink_cli.clustering.metric.scaling import fit_scaling
+from astrolink_cli.clustering.metric.space import Space
+from astrolink_cli.clustering.sky import Sky
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_field import MockCluster, mock_field, sky_field
 from astrolink_cli.feature_space import Feature
@@ -217,19 +223,47 @@ def test_extend_leaves_the_field_around_a_compact_cluster(real_data):
     )
 
 
+def stars_of(values, noise, motions=("", "", "")):
+    sky = (Feature(name, sky=name, radians=1) for name in ("longitude", "latitude"))
+    features = (*sky, *(Feature("", motion=motion) for motion in motions))
+    space = Space(fit_scaling(features, values, "none"))
+    return Stars(Sample(space, values, noise=noise, sky=Sky.of(features, values)))
+
+
 def test_a_window_holds_what_plain_indexing_gives(random):
-    features = (
-        Feature("l", sky="longitude", radians=1),
-        Feature("b", sky="latitude", radians=1),
-        *[Feature("")] * 3,
-    )
-    values, noise = random.random((5, 200)), random.random((200, 3, 3), np.float32)
+    values, roots = random.random((5, 200)), random.random((200, 3, 3), np.float32)
+    noise = roots @ roots.transpose(0, 2, 1)
     values[3], noise[7] = 1.0, np.nan
-    stars, rows = Stars(features, values, noise), np.array([9, 7, 150])
-    window, unit = stars.window(axes_at(stars.centre_of(rows)), rows), stars.frame.unit[[0, 2]]
+    stars, rows = stars_of(values, noise), np.array([9, 7, 150])
+    window = stars.window(axes_at(stars.centre_of(rows)), rows)
+    origin, unit = stars.frame.origin[::2, None], stars.frame.unit[::2]
     assert window.offsets == pytest.approx(
         project(stars.centre_of(rows), stars.directions[:, rows]), abs=0.02
     )
-    assert np.array_equal(window.motion, stars.motion[:, rows])
+    assert window.motion == pytest.approx((values[2::2, rows] - origin) / unit[:, None])
+    assert np.array_equal(window.motion, stars.motion_of(rows))
     assert window.noise[..., 2] == pytest.approx(noise[150, ::2, ::2] / np.outer(unit, unit))
     assert window.noise[0, 0, 1] * unit[0] ** 2 == pytest.approx(np.nanmedian(noise[:, 0, 0]))
+
+
+def test_equal_errors_make_no_star_faint_though_turning_rounds_them(random):
+    noise = np.tile(np.diag(np.float32([1, 3, 3.001])) / 300, (200, 1, 1))
+    values = random.normal(0, 0.01, (5, 200)) + [[0], [1], [0], [0], [0]]
+    stars = stars_of(values, noise, ("parallax", "longitude", "latitude"))
+    assert stars.frame.error_steps[0] < stars.frame.error_steps[-1]
+    assert set(stars.window(np.eye(3), np.arange(200)).brightness.ravel()) == {0.5}
+
+
+@pytest.mark.parametrize("with_noise", [False, True])
+def test_the_screen_counts_as_its_plain_twin(random, with_noise):
+    noise = random.random((9000, 1, 1), np.float32) * np.eye(3, dtype=np.float32)
+    stars = stars_of(random.random((5, 9000)), noise / 20 if with_noise else None)
+    rows, free, variances = random.permutation(9000), random.random(9000), random.random((2, 3))
+    kept, alike = count_alike(stars, rows, free, np.full(3, 0.2), variances)
+    rows = rows[stars.lots(rows, 1) < free[rows]]
+    rows = rows[stars.lots(rows) * np.arange(len(rows)) < 2000]
+    window = stars.window(np.eye(3), rows)
+    errors = window.noise.diagonal().T if with_noise else 0
+    spread = ((window.motion - 0.2) ** 2 / (variances[..., None] + errors)).mean(axis=1)
+    assert kept.tolist() == rows.tolist()
+    assert np.array_equal(alike, np.cumsum(spread < 1.5, axis=1))

@@ -36,12 +36,18 @@ class DistinctPoints:
 
 
 def place_rows(
-    space: Space, values: Floats, weights: Floats | None, k_den: int, journal: Journal
+    space: Space,
+    values: Floats,
+    embedded: Floats,
+    weights: Floats | None,
+    k_den: int,
+    journal: Journal,
 ) -> tuple[DistinctPoints | None, Space]:
     """The points to search, if there are any; and the space, with the searched hosts first."""
     with journal.stage("tree"):
         if space.hosts is None:
-            return find_distinct(values, space.scaling.apply, space.scaling.periods, weights), space
+            scaling = space.scaling
+            return find_distinct(embedded, scaling.scale, scaling.periods, weights), space
         hosts, searched = space.hosts, space.hosts.sizes >= k_den
         searched[space.host_scaling.width.shape[1] if space.host_scaling else 0 :] = False
         while space.host_scaling and searched.any():

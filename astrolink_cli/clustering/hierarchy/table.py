@@ -4,12 +4,14 @@ import numpy as np
 
 from astrolink_cli.arrays import Array, FeatureValues, Floats, Ints, as_records
 from astrolink_cli.clustering.hierarchy.nesting import Cluster, nest
+from astrolink_cli.clustering.sky import Sky
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
 from astrolink_cli.kernels import kernel
-from astrolink_cli.runtime.threads import each
+from astrolink_cli.runtime.threads import each, each_chunk
 
 LONG_SHAPES = (b"track", b"tailed")
+_BLOCK_ROWS = 1 << 14
 
 
 def cluster_table(
@@ -19,6 +21,7 @@ def cluster_table(
     features: tuple[Feature, ...],
     values: FeatureValues,
     weights: Floats | None,
+    sky: Sky | None = None,
 ) -> Array:
     """`values` and `weights` are in the ordering."""
     ids, parents = nest(clusters)
@@ -27,7 +30,7 @@ def cluster_table(
     )
     peak = np.array([c.start + np.argmax(structure.density[c.start : c.end]) for c in clusters])
     contrast = (structure.density[peak] - boundary) * structure.method.span
-    centre, spread = locate(features, values, weights, np.column_stack([start, end]))
+    centre, spread = locate(features, values, weights, np.column_stack([start, end]), sky)
     totals = end - start if weights is None else [weights[c.start : c.end].sum() for c in clusters]
     columns = {
         "id": np.array(ids, bytes),
@@ -63,6 +66,7 @@ def locate(
     values: FeatureValues,
     weights: Floats | None,
     ranges: Ints,
+    sky: Sky | None = None,
 ) -> tuple[Floats, Floats]:
     """`[cluster, feature]`: the weighted mean, and the rms offset from it."""
     found = np.zeros((len(features), len(ranges), 2))
@@ -83,31 +87,41 @@ def locate(
             found[index, :, 0] = (found[index, :, 0] - low) % period + low
 
     each(measure, [index for index, feature in enumerate(features) if not feature.sky])
-    if pair := sky_pair(features):
+    if sky := sky or Sky.of(features, values):
+        pair = sky_pair(features)
         units = np.array([features[index].radians for index in pair])
-        longitude, latitude = (values[i] * unit for i, unit in zip(pair, units, strict=True))
-        found[pair] = _on_sphere(longitude, latitude, weights, ranges) / units[:, None, None]
+        least_longitude = -np.pi if values[pair[0]].min() < 0 else 0.0
+        angles = _on_sphere(sky.directions, least_longitude, weights, ranges)
+        found[pair] = angles / units[:, None, None]
     return found[..., 0].T, found[..., 1].T
 
 
-def _on_sphere(longitude: Floats, latitude: Floats, weights: Floats | None, ranges: Ints) -> Floats:
+def _on_sphere(vectors: Floats, low: float, weights: Floats | None, ranges: Ints) -> Floats:
     """`[(longitude, latitude), cluster, (centre, spread)]`. Spreads are true angles."""
-    vectors, found = unit_vectors(longitude, latitude), np.empty((2, len(ranges), 2))
+    found = np.empty((2, len(ranges), 2))
     x, y, z = (_moments(component, weights, ranges)[:, 0] for component in vectors)
-    low = -np.pi if longitude.min() < 0 else 0.0
     found[0, :, 0] = (np.arctan2(y, x) - low) % (2 * np.pi) + low
     found[1, :, 0] = np.arctan2(z, np.hypot(x, y))
     for row, (start, end) in enumerate(ranges):
-        lon, lat = found[:, row, 0]
-        axes = unit_vectors(
-            np.array([lon + np.pi / 2, lon, lon]), np.array([0, lat + np.pi / 2, lat])
-        )
-        east, north, along = np.einsum("ia,ip->ap", axes, vectors[:, start:end])
-        across = np.hypot(east, north)
-        offsets = np.array([east, north]) * np.arctan2(across, along) / np.maximum(across, 1e-300)
         members = None if weights is None else weights[start:end]
-        found[:, row, 1] = np.sqrt(np.average(offsets**2, axis=1, weights=members))
+        found[:, row, 1] = _spreads_about(found[:, row, 0], vectors[:, start:end], members)
     return found
+
+
+def _spreads_about(centre: Floats, vectors: Floats, weights: Floats | None) -> Floats:
+    lon, lat = centre
+    axes = unit_vectors(np.array([lon + np.pi / 2, lon, lon]), np.array([0, lat + np.pi / 2, lat]))
+
+    def squares(start: int, stop: int) -> Floats:
+        east, north, along = np.einsum("ia,ip->ap", axes, vectors[:, start:stop])
+        squared = np.array([east * east, north * north])
+        across = squared[0] + squared[1]
+        stretch = np.arctan2(np.sqrt(across), along) ** 2 / np.maximum(across, 1e-300)
+        return (squared * (stretch if weights is None else stretch * weights[start:stop])).sum(1)
+
+    count = vectors.shape[1]
+    total = count if weights is None else weights.sum()
+    return np.sqrt(sum(each_chunk(squares, count, _BLOCK_ROWS)) / total)
 
 
 def _moments(values: Floats, weights: Floats | None, ranges: Ints) -> Floats:

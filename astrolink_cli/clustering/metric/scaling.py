@@ -69,8 +69,11 @@ class Scaling:
 
     def apply(self, values: Floats) -> Floats:
         """Scale `[feature, point]`. No point's outcome depends on the other points."""
-        scaled = embed(self.features, values)
-        scaled = scaled if self.varies.all() else scaled[self.varies]
+        return self.scale(embed(self.features, values))
+
+    def scale(self, points: Floats) -> Floats:
+        """The same, for points that are embedded already."""
+        scaled = points if self.varies.all() else points[self.varies]
         scaled = scaled - self.origin[self.varies, None]
         scaled /= self.width[self.varies, None]
         if self.mixing is not None:  # by hand: BLAS rounds a row by where it lies in a block
@@ -85,7 +88,7 @@ class Scaling:
 def fit_scaling(
     features: tuple[Feature, ...], values: Floats, mode: str, tame: bool = False
 ) -> Scaling:
-    return fit_blocks(features, partial(map_chunks, values), mode, tame)
+    return fit_blocks(features, partial(map_chunks, embed(features, values)), mode, tame)
 
 
 def map_chunks(values: Floats, work: Callable[[Floats], Any]) -> list[Any]:
@@ -93,13 +96,9 @@ def map_chunks(values: Floats, work: Callable[[Floats], Any]) -> list[Any]:
 
 
 def fit_blocks(
-    features: tuple[Feature, ...], map_blocks: MapBlocks, mode: str, tame: bool = False
+    features: tuple[Feature, ...], map_embedded: MapBlocks, mode: str, tame: bool = False
 ) -> Scaling:
-    """Fit to data held in blocks, here or on other machines. `tame` leaves wild rows out."""
-
-    def map_embedded(work: Callable[[Floats], Any]) -> list[Any]:
-        return map_blocks(partial(_on_embedded, work, features))
-
+    """Fit to embedded points, here or on other machines. `tame` leaves wild rows out."""
     found, periods = moments(map_embedded, mode == "whiten"), box_lengths(features)
     (low, high, covariance), wild = found[:3], (0,) * len(periods)
     varies = high > low
@@ -124,7 +123,7 @@ def fit_blocks(
     origin = np.where(far_out & (periods == 0), low, 0.0)
     mixing = _whitening(features, covariance, plain, varies) if mode == "whiten" else None
     scaling = Scaling(features, varies, origin, np.where(width > 0, width, 1.0), mixing, wild)
-    return _learned(scaling, map_blocks) if mode == "learned" else scaling
+    return _learned(scaling, map_embedded) if mode == "learned" else scaling
 
 
 def _learned(start: Scaling, map_blocks: MapBlocks) -> Scaling:
@@ -139,7 +138,7 @@ def _learned(start: Scaling, map_blocks: MapBlocks) -> Scaling:
 
 
 def _scaled_sample(scaling: Scaling, block: Floats) -> Floats:
-    return least_hashes(scaling.apply(block))
+    return least_hashes(scaling.scale(block))
 
 
 def widths_in_space(features: tuple[Feature, ...], widths: Floats) -> Floats:
@@ -149,12 +148,6 @@ def widths_in_space(features: tuple[Feature, ...], widths: Floats) -> Floats:
     if sky_pair(features):
         widths[..., -3:] = np.sqrt((widths[..., -3:] ** 2).sum(axis=-1, keepdims=True) / 2)
     return widths
-
-
-def _on_embedded(
-    work: Callable[[Floats], Any], features: tuple[Feature, ...], block: Floats
-) -> Any:
-    return work(embed(features, block))
 
 
 def _whitening(

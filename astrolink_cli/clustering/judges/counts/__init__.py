@@ -11,6 +11,7 @@ from astrolink_cli.clustering.findings import CELL, NO_FINDINGS, Findings, findi
 from astrolink_cli.clustering.judge import Case, Judge, Sample
 from astrolink_cli.clustering.judges.counts.balls import find_balls, odds_in_balls
 from astrolink_cli.clustering.judges.counts.cells import find_cells, has_distance, odds_in_cells
+from astrolink_cli.clustering.judges.counts.cells.members import StarTable
 from astrolink_cli.clustering.judges.counts.points import Points
 from astrolink_cli.clustering.judges.counts.seeds import all_peaks, choose_seeds
 from astrolink_cli.clustering.judges.counts.significance import cell_significance, tests_in
@@ -26,13 +27,13 @@ def _find(case: Case) -> Findings:
     seeds, tests = choose_seeds(candidates, points), tests_in(len(points))
     if (is_precise := has_distance(sample)) is None:
         return find_balls(points, seeds, tests)
-    assert sample.astrometry
+    assert sample.astrometry and sample.sky  # noqa: PT018
     balls = find_balls(points, seeds[~is_precise[points.first_rows[seeds]]], tests)
     distinct = points.first_rows[is_precise[points.first_rows]]
-    cells = find_cells(sample.astrometry, distinct, all_peaks(candidates))
+    stars = StarTable(sample.astrometry, sample.sky)
+    cells = find_cells(stars, sample.astrometry, distinct, all_peaks(candidates))
     table = finding_table(cell_significance(cells["evidence"]), found_by=b"counts", shape=CELL)
-    lines = len(balls.table) + np.arange(len(cells))
-    odds = odds_in_cells(cells, lines, sample.astrometry)
+    odds = odds_in_cells(stars, cells, len(balls.table) + np.arange(len(cells)))
     parameters = {**balls.parameters, "cells": cells}
     return Findings(np.append(balls.table, table), np.append(balls.odds, odds), tests, parameters)
 
@@ -41,11 +42,11 @@ def _odds_of(findings: Findings, chosen: Ints, new: Sample) -> Array:
     balls = len(findings.parameters["balls"])
     in_balls, in_cells = chosen[chosen < balls], chosen[chosen >= balls]
     odds = odds_in_balls(findings.parameters["balls"], in_balls, new)
-    if not len(in_cells):
+    if not len(in_cells) or not len(new.values[0]):
         return odds
-    assert new.astrometry
+    assert new.astrometry and new.sky  # noqa: PT018
     cells = findings.parameters["cells"][in_cells - balls]
-    return np.append(odds, odds_in_cells(cells, in_cells, new.astrometry))
+    return np.append(odds, odds_in_cells(StarTable(new.astrometry, new.sky), cells, in_cells))
 
 
 JUDGE = Judge("counts", _find, _odds_of)

@@ -15,13 +15,14 @@ from astrolink_cli.clustering.judge import Case, Judge, Sample
 from astrolink_cli.clustering.judges.mixture import format_1
 from astrolink_cli.clustering.judges.mixture.evidence import significance_among
 from astrolink_cli.clustering.judges.mixture.explaining import explains, without_core
+from astrolink_cli.clustering.judges.mixture.frame import Frame
 from astrolink_cli.clustering.judges.mixture.joining import cores_of, joined, nested_odds
 from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.model import Model, as_columns, from_record
 from astrolink_cli.clustering.judges.mixture.search import Found, Search
 from astrolink_cli.clustering.judges.mixture.shapes import Round, Tailed
 from astrolink_cli.clustering.judges.mixture.standing import stands_out
-from astrolink_cli.clustering.judges.mixture.stars import Frame, Stars
+from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.significance.calibrated_model import mixture_tests
 from astrolink_cli.feature_space import MOST_MOTIONS
 
@@ -29,11 +30,10 @@ _CLUMP_SIGMA, _FEWEST_CLUMPS, _ROWS_A_CLUMP = 3.0, 15, 600  # as clumpy as a red
 
 
 def _find(case: Case) -> Findings:
-    space, values, weights, noise = case.sample[:4]
-    motions = int(space.scaling.varies[:-3].sum())  # a constant feature is none
+    motions = int(case.sample.space.scaling.varies[:-3].sum())  # a constant feature is none
     if not 0 < motions <= MOST_MOTIONS or _lacks_a_field(case):
         return NO_FINDINGS
-    stars = Stars(space.scaling.features, values, noise, weights)
+    stars = Stars(case.sample)
     search = Search(stars, Limits.of(case.prior, stars.frame))
     search.run(case.candidates, case.find_candidates)
     frame = as_records({name: own[None] for name, own in stars.frame._asdict().items()})
@@ -100,7 +100,7 @@ def _odds_in(stars: Stars, findings: Findings, finding: int) -> tuple[Ints, Floa
 
 
 def _odds_of(findings: Findings, chosen: Ints, new: Sample) -> Array:
-    stars = Stars(new.space.scaling.features, new.values, new.noise, frame=_frame_of(findings))
+    stars = Stars(new, _frame_of(findings))
     tables = [odds_table(finding, *_odds_in(stars, findings, finding)) for finding in chosen]
     return np.concatenate([NO_FINDINGS.odds, *tables])
 
@@ -114,7 +114,7 @@ class _Critic:
         """With no errors, which a result does not hold."""
         frame = _frame_of(self._findings) if "models" in self._findings.parameters else None
         frame = frame and frame._replace(typical=0 * frame.typical)
-        return Stars(self._sample.space.scaling.features, self._sample.values, frame=frame)
+        return Stars(self._sample._replace(weights=None, noise=None), frame)
 
     def is_field(self, rows: Ints, claimed: Floats) -> bool:
         return not stands_out(self._stars, rows, claimed)

@@ -11,8 +11,9 @@ from astrolink_cli.clustering.judges.mixture.field import least_width
 from astrolink_cli.clustering.judges.mixture.fitting import Fit, refitted
 from astrolink_cli.clustering.judges.mixture.populations import broad_field
 from astrolink_cli.clustering.judges.mixture.shapes import DriftingSlope, Slope, Tailed, Track
+from astrolink_cli.clustering.judges.mixture.spreads import weighted_spread
 from astrolink_cli.clustering.judges.mixture.standing import has_dip
-from astrolink_cli.clustering.judges.mixture.stars import Stars, weighted_spread
+from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.significance import calibrated_model
 
 WIDEST = 0.45  # dispersion: wider motions are a population of the field, which dust can crowd too
@@ -88,7 +89,7 @@ def _is_a_group_in_motion(fit: Fit, stars: Stars) -> bool:
     if dispersion < least_width(window) / 2:
         return True
     mean, width = weighted_spread(window.motion, fit.members)
-    around = stars.motion[:, stars.nearest(window.axes[2], round(window.weights.sum()))]
+    around = stars.motion_of(stars.nearest(window.axes[2], round(window.weights.sum())))
     return has_dip((around - mean[:, None]) / width[:, None])
 
 

@@ -47,7 +47,7 @@ def _chords(stars: Stars, rows: Ints, centre: Floats) -> Floats:
 
 
 def _chances(stars: Stars, model: Model, rows: Ints) -> Floats:
-    odds = model.shape.odds(stars.window(model.axes, rows).offsets)
+    odds = model.shape.odds(stars.offsets(model.axes, rows))
     return odds / (1 + odds)
 
 

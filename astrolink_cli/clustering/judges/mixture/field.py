@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats
-from astrolink_cli.clustering.judges.mixture.stars import Window, weighted_spread
+from astrolink_cli.clustering.judges.mixture.spreads import weighted_spread
+from astrolink_cli.clustering.judges.mixture.stars import Window
 
 # The populations start at these widths, in the window's own; the narrower lie side by side.
 _FIRST_WIDTHS = np.array([0.45, 0.9, 1.8])

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.clustering.judges.mixture.axes import axes_at, project
 from astrolink_cli.clustering.judges.mixture.field import Field
 from astrolink_cli.clustering.judges.mixture.model import LEAST_ODDS, MOST_ODDS
 from astrolink_cli.clustering.judges.mixture.motions import Motions
 from astrolink_cli.clustering.judges.mixture.populations import field_density
-from astrolink_cli.clustering.judges.mixture.stars import Stars, axes_at, project
+from astrolink_cli.clustering.judges.mixture.stars import Stars
 
 
 def odds_in(stars: Stars, components: Array, finding: int) -> tuple[Ints, Floats]:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from astrolink_cli.arrays import Floats
+from astrolink_cli.clustering.judges.mixture.axes import axes_along, axes_at
 from astrolink_cli.clustering.judges.mixture.fitting import PENALTY, Fit, climb, refitted, started
 from astrolink_cli.clustering.judges.mixture.likelihood import Component
 from astrolink_cli.clustering.judges.mixture.limits import Limits
-from astrolink_cli.clustering.judges.mixture.motions import WARMEST
+from astrolink_cli.clustering.judges.mixture.motions import FREEDOMS, WARMEST, Motions
 from astrolink_cli.clustering.judges.mixture.shapes import (
     Ellipse,
     Round,
@@ -18,7 +19,7 @@ from astrolink_cli.clustering.judges.mixture.shapes import (
     Track,
     spread_of,
 )
-from astrolink_cli.clustering.judges.mixture.stars import Stars, axes_along, axes_at
+from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.judges.mixture.windows import LEAST_WINDOW, ground_for
 
 FEWEST_MEMBERS = 8
@@ -35,6 +36,14 @@ _BAND_ANGLES = 16
 class Start(NamedTuple):
     centre: Floats
     component: Component  # about that centre, with east and north for its axes
+
+
+def round_start(
+    stars: Stars, centre: Floats, radius: float, odds: float, mean: Floats, variance: Floats
+) -> Start:
+    shape = Round.at(np.zeros(2), max(radius, 1e-9)).raised(odds)
+    motions = Motions(mean[:, None], np.diag(variance), FREEDOMS[stars.has_errors])
+    return Start(centre, Component(shape, motions))
 
 
 class Grower(NamedTuple):
@@ -92,7 +101,7 @@ class Grower(NamedTuple):
             window, shape = fit.ground.window, fit.components[0].shape
             parts = shape.parts(window.offsets) * fit.members + 1e-12
             axes = axes_along(self.stars.directions[:, window.rows], parts[-1])
-            offsets = self.stars.window(axes, window.rows).offsets
+            offsets = self.stars.offsets(axes, window.rows)
             if kind is Tailed:
                 shape = _in_proportion(offsets, parts, window.weights)
             else:

@@ -7,8 +7,8 @@ import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints, median
 from astrolink_cli.clustering.astrometry import PRECISE
+from astrolink_cli.clustering.judges.mixture.frame import Frame
 from astrolink_cli.clustering.judges.mixture.motions import Motions
-from astrolink_cli.clustering.judges.mixture.stars import Frame
 from astrolink_cli.clustering.prior import CROWDED_ERRORS, RESOLVED, Prior, motion_limit
 from astrolink_cli.kernels import helper
 

@@ -15,6 +15,7 @@ from astrolink_cli.clustering.judges.mixture.growing import FEWEST_MEMBERS, Grow
 from astrolink_cli.clustering.judges.mixture.limits import Limits
 from astrolink_cli.clustering.judges.mixture.model import Model
 from astrolink_cli.clustering.judges.mixture.pairs import alone, as_a_pair
+from astrolink_cli.clustering.judges.mixture.screening import screen
 from astrolink_cli.clustering.judges.mixture.seeds import Seed
 from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.judges.mixture.windows import LEAST_WINDOW
@@ -23,7 +24,6 @@ from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.runtime.journal import progress
 from astrolink_cli.runtime.threads import each
 
-_WORTH_A_FIT = 6.0  # the screen's log-likelihood ratio
 CLAIMS_FROM = 3.0  # sigma, from which a cluster's stars are left out of later fits
 _WIDE_FIELD = 25 * LEAST_WINDOW  # stars: in fewer, most windows meet
 _TOGETHER, _LOOK_AHEAD = 16, 64  # seeds. They are fixed, so that no answer depends on the threads
@@ -64,10 +64,10 @@ class Search:
         peaks = seeds.tree_peaks(candidates)
         self._consider(seeds.central_crowd(stars, peaks[0]))
         pending = peaks + seeds.companions(stars)
-        self._screen(peaks[0])  # it builds the tree, which the threads then share
+        self._screen(peaks[0])  # it makes the tree and the table, which the threads then share
         gains = each(lambda seed: self._screen(seed)[0], pending)
         ranked = np.argsort(np.negative(gains), kind="stable")
-        queue = [pending[index] for index in ranked if gains[index] >= _WORTH_A_FIT]
+        queue = [pending[index] for index in ranked if gains[index]]
         advance = progress("mixture", len(queue))
         while waiting := len(queue):
             self._fit_together(self._far_apart(queue))
@@ -77,7 +77,7 @@ class Search:
                 self._consider(start)
 
     def _screen(self, seed: Seed) -> tuple[float, Start | None]:
-        return seeds.screen(self._stars, seed, self._free, self._limits.among(seed.rows))
+        return screen(self._stars, seed, self._free, self._limits)
 
     def _is_spent(self, rows: Ints) -> bool:
         return bool(self._tried[rows].mean() > 0.5)
@@ -111,8 +111,7 @@ class Search:
             self._enter(trial)
 
     def _trial_from(self, seed: Seed) -> _Trial | None:
-        gain, start = self._screen(seed)
-        return self._trial(start) if gain >= _WORTH_A_FIT else None
+        return self._trial(self._screen(seed)[1])
 
     def _trial(self, start: Start | None) -> _Trial | None:
         """It changes nothing."""

@@ -7,30 +7,17 @@ import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.judge import FindCandidates
-from astrolink_cli.clustering.judges.mixture.growing import Start
-from astrolink_cli.clustering.judges.mixture.likelihood import Component
-from astrolink_cli.clustering.judges.mixture.limits import Limits
-from astrolink_cli.clustering.judges.mixture.motions import FREEDOMS, Motions
-from astrolink_cli.clustering.judges.mixture.shapes import Round
-from astrolink_cli.clustering.judges.mixture.stars import (
-    Stars,
-    axes_along,
-    axes_at,
-    robust_spread,
-)
-from astrolink_cli.clustering.judges.mixture.windows import FEWEST_STARS
-from astrolink_cli.clustering.significance.binomial import excess_ratio, share_gain
+from astrolink_cli.clustering.judges.mixture.axes import axes_along, axes_at
+from astrolink_cli.clustering.judges.mixture.growing import Start, round_start
+from astrolink_cli.clustering.judges.mixture.spreads import robust_spread
+from astrolink_cli.clustering.judges.mixture.stars import Stars
+from astrolink_cli.clustering.significance.binomial import excess_ratio
 from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.neighbours.search import search_from
 from astrolink_cli.neighbours.tree import build_tree
 
 _PEAKS, _ROWS_A_PEAK = 40, 1500  # that many are tried, and one more for each so many rows
-_SCREEN_STARS = 2000
-# Stars. A smaller crowd that stands clear of the field is left to the counts: a fit would add
-# nothing to its outline, and its shape would hang on a few stars.
-_FEWEST_CLEAR = 50
-_LEAST_VARIANCE = 0.05**2
-ALIKE = 1.5  # mean squared offset, in widths, of the stars that move like a seed
+_CROWD_STARS = 2000  # a sample, in which a crowd of most stars shows
 _MOTION_STARS = 40_000  # a larger catalogue is sampled for its groups in motion alone
 _MOTION_PEAKS = 3
 _COMPANIONS, _ASKED_STARS, _COMPANION_SEEDS = 64, 5000, 12
@@ -74,7 +61,7 @@ def companions(stars: Stars) -> list[Seed]:
     pool, asked, sky = (stars.sample(size) for size in (_MOTION_STARS, _ASKED_STARS, _SKY_STARS))
     if len(sky) < _SKY_STARS / 2:
         return []
-    near = pool[_nearest(stars.motion[:, pool], stars.motion[:, asked], _COMPANIONS)[0][:, 1:]]
+    near = pool[_nearest(stars.motion_of(pool), stars.motion_of(asked), _COMPANIONS)[0][:, 1:]]
     places = stars.directions[:, asked]
     circles = _nearest(stars.directions[:, sky], places, _SKY_RANKS[-1] + 1)[1][:, _SKY_RANKS]
     chords = 2 - 2 * np.einsum("isn,is->sn", stars.directions[:, near], places)
@@ -96,71 +83,36 @@ def _nearest(points: Floats, queries: Floats, k: int) -> tuple[Ints, Floats]:
     return tree.source[found.positions], found.squared_distances
 
 
-def screen(stars: Stars, seed: Seed, free: Floats, limits: Limits) -> tuple[float, Start | None]:
-    """How far the stars that move like the seed crowd around it, as a log-likelihood ratio."""
-    centre, motion = stars.centre_of(seed.rows), stars.motion[:, seed.rows]
-    mean, variance = robust_spread(motion)[0], np.maximum(motion.var(axis=1), _LEAST_VARIANCE)
-    motions = limits.bounded(Motions(mean[:, None], np.diag(variance), FREEDOMS[0]))
-    variance = motions.scatter.diagonal()
-    rows = stars.nearest(centre, int(np.clip(10 * seed.size, _SCREEN_STARS, _MOTION_STARS)))
-    rows = rows[stars.lots(rows, 1) < free[rows]]
-    rows = rows[
-        stars.lots(rows) * np.arange(len(rows)) < _SCREEN_STARS
-    ]  # ever fewer of the far ones
-    if (count := len(rows)) < FEWEST_STARS:
-        return 0.0, None
-    window, variances = stars.window(axes_at(centre), rows), np.outer([1.0, 0.25], variance)
-    errors = 0.0 if window.noise is None else window.noise.diagonal().T
-    spread = ((window.motion - mean[:, None]) ** 2 / (variances[..., None] + errors)).sum(axis=1)
-    alike = np.cumsum(spread < ALIKE * len(mean), axis=1)
-    inner = np.geomspace(6, 0.9 * count, 24).astype(int)
-    near, total = alike[:, inner - 1], alike[:, -1:]
-    gain = share_gain(near, inner, total - near, count - inner)
-    radii = np.hypot(*window.offsets[:, inner - 1])
-    gain *= radii < 2 * limits.widest(motions)
-    width, at = np.unravel_index(gain.argmax(), gain.shape)
-    is_sparse = radii[-1] > limits.widest(motions)  # in a narrow cone a cell has no surroundings
-    if near[width, at] < _FEWEST_CLEAR and is_sparse and limits.are_clear(motions):
-        return 0.0, None
-    odds = (near[width, at] + 1) / (inner[at] - near[width, at] + 1)
-    return float(gain.max()), _start(stars, centre, radii[at] / 2, odds, mean, variances[width])
-
-
 def central_crowd(stars: Stars, peak: Seed) -> Start | None:
     """A cluster that is most of the stars hardly differs from its field, but counts show it."""
-    sample, centre = stars.sample(_SCREEN_STARS), stars.centre_of(peak.rows)
+    sample, centre = stars.sample(_CROWD_STARS), stars.centre_of(peak.rows)
     for _ in range(2):
         rows = sample[np.argsort(-centre @ stars.directions[:, sample], kind="stable")]
         centre = stars.centre_of(rows[: len(rows) // 3 + 1])
-    offsets = stars.window(axes_along(stars.directions[:, rows], np.ones(len(rows))), rows).offsets
+    offsets = stars.offsets(axes_along(stars.directions[:, rows], np.ones(len(rows))), rows)
     offsets -= offsets[:, : len(rows) // 3 + 1].mean(axis=1, keepdims=True)
     unit = offsets.std(axis=1, keepdims=True) + 1e-12  # so that a long field is no crowd
     inner, outer = np.quantile(np.hypot(*offsets / unit), [0.3, 0.9]) * unit.mean()
     contrast = (outer / max(inner, 1e-12)) ** 2 / 3
     if contrast < 1.8:
         return None
-    mean, width = robust_spread(stars.motion[:, rows[: len(rows) // 3 + 1]])
-    return _start(stars, centre, inner, contrast**2, mean, (width / 2) ** 2)
+    mean, width = robust_spread(stars.motion_of(rows[: len(rows) // 3 + 1]))
+    return round_start(stars, centre, inner, contrast**2, mean, (width / 2) ** 2)
 
 
 def motion_peaks(stars: Stars, find_candidates: FindCandidates) -> Iterator[tuple[Ints, Start]]:
     """Groups in motion alone. One that fills its field does not crowd, but it has a saddle."""
     sample = stars.sample(_MOTION_STARS // 2)
-    structure, order = find_candidates(stars.motion[:, sample])
+    structure, order = find_candidates(stars.motion_of(sample))
     groups = structure.groups[np.argsort(-structure.groups["calibrated"], kind="stable")]
-    count = max(_MOTION_PEAKS * (len(stars) < _SCREEN_STARS), (groups["calibrated"] > 2).sum())
+    count = max(_MOTION_PEAKS * (len(stars) < _CROWD_STARS), (groups["calibrated"] > 2).sum())
     stretches = [*groups[["split", "end"]][:count].tolist(), *[(0, len(order) // 8)] * bool(count)]
     for start, end in stretches:
         densest = start + np.argsort(-structure.density[start:end], kind="stable")
         rows = sample[order[densest[: 3 + len(densest) // 2]]]
-        centre, (mean, width) = stars.centre_of(rows), robust_spread(stars.motion[:, rows])
-        radius = float(stars.window(axes_at(centre), rows).offsets.std())
-        yield rows, _start(stars, centre, 1.5 * radius, 2 * len(rows) / len(sample), mean, width**2)
-
-
-def _start(
-    stars: Stars, centre: Floats, radius: float, odds: float, mean: Floats, variance: Floats
-) -> Start:
-    shape = Round.at(np.zeros(2), max(radius, 1e-9)).raised(odds)
-    motions = Motions(mean[:, None], np.diag(variance), FREEDOMS[stars.has_errors])
-    return Start(centre, Component(shape, motions))
+        centre, (mean, width) = stars.centre_of(rows), robust_spread(stars.motion_of(rows))
+        radius = float(stars.offsets(axes_at(centre), rows).std())
+        yield (
+            rows,
+            round_start(stars, centre, 1.5 * radius, 2 * len(rows) / len(sample), mean, width**2),
+        )

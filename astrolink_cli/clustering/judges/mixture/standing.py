@@ -8,11 +8,9 @@ import math
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats, Ints
-from astrolink_cli.clustering.judges.mixture.stars import (
-    Stars,
-    project,
-    robust_spread,
-)
+from astrolink_cli.clustering.judges.mixture.axes import project
+from astrolink_cli.clustering.judges.mixture.spreads import robust_spread
+from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.significance.binomial import share_gain
 
 _RING = (2.0, 4.0)  # the surroundings, in radii that hold half the group
@@ -25,7 +23,7 @@ _STOPS = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1])
 
 def stands_out(stars: Stars, rows: Ints, claimed: Floats) -> bool:
     """`rows` are its densest. Stars of known clusters are left out of its surroundings."""
-    centre, (mean, width) = stars.centre_of(rows), robust_spread(stars.motion[:, rows])
+    centre, (mean, width) = stars.centre_of(rows), robust_spread(stars.motion_of(rows))
     radius = np.sort(np.hypot(*project(centre, stars.directions[:, rows])))[len(rows) // 2]
     around = stars.nearest(centre, 10 * len(rows), _RING[1] * radius)
     around = around[stars.lots(around, 1) >= claimed[around]]
@@ -33,7 +31,7 @@ def stands_out(stars: Stars, rows: Ints, claimed: Floats) -> bool:
     if len(around) < 10:
         return True
     offsets = project(centre, stars.directions[:, around])
-    motion = (stars.motion[:, around] - mean[:, None]) / width[:, None]
+    motion = (stars.motion_of(around) - mean[:, None]) / width[:, None]
     alike, distance = (motion**2).mean(axis=0) < _ALIKE, np.hypot(*offsets)
     inside, outside = distance <= radius, distance > _RING[0] * radius
     return _crowds_alone(alike, inside, outside) or has_dip(motion)

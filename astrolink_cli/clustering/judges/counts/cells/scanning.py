@@ -1,38 +1,38 @@
 """About each seed, the cells whose stars are most in excess."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Flags, Floats, Ints
+from astrolink_cli.arrays import Flags, Floats, Ints, run_indices
 from astrolink_cli.clustering.judges.counts.cells.geometry import (
     ALIKE,
     CELL_COLUMNS,
     CENTRE,
-    DIRECTION,
-    MOTION,
-    MOTION_VARIANCE,
-    PARALLAX,
-    PARALLAX_VARIANCE,
     RADIUS,
-    STAR_COLUMNS,
     chi_squared,
     squared_chord,
 )
+from astrolink_cli.clustering.judges.counts.cells.sizes import (
+    RADII,
+    RING,
+    SPEEDS,
+    STEPS_TO_RING,
+    place_cell,
+)
+from astrolink_cli.clustering.judges.counts.cells.windows import (
+    BINS,
+    MOST_STARS,
+    Catalogue,
+    Window,
+    fill_window,
+)
 from astrolink_cli.clustering.judges.counts.counting import excess_ratio
-from astrolink_cli.clustering.prior import KM_S
 from astrolink_cli.kernels import helper, kernel
-from astrolink_cli.neighbours.box import collect_box
-from astrolink_cli.neighbours.tree import STACK_DEPTH, Tree, build_tree
+from astrolink_cli.kernels.lanes import NARROW, at_most, bit_count, lowest_bit
 from astrolink_cli.runtime.threads import each_chunk
+from astrolink_cli.runtime.work import count_work
 
-# From an open cluster's core to an association. Radii go up by root 2, and speeds by 2.
-LEAST_PC, RADII = 1.0, 11
-LEAST_KM_S, SPEEDS = 0.15, 5
-DEPTH = 12.0  # pc for each km/s of scatter: so far stars drift apart in 12 million years
-WIDEST = 0.13  # radians: over more, an unknown radial velocity changes the motions by several km/s
-RING = 2.0  # the outer radius of a cell's surroundings, in its own; and likewise in motion
 FEWEST_HITS, MOST_HITS = 5, 1000  # stars. A larger group is left to the other judges
 TURNS = 3  # in which a cell moves to the mean of its stars
 LEAST_EVIDENCE = 6.0  # under which no cell is kept
@@ -40,49 +40,42 @@ TRACE = 1.5  # a log-likelihood ratio, under which a cell is not worth moving
 # The field is no flatter in motion than on the sky, and its peak must not pass for a group. But
 # warm clusters have wings, so this test is asked for only half the evidence.
 COLDNESS_WEIGHT = 2.0
-_STEPS_TO_RING = 2  # radii
-_BINS = RADII + _STEPS_TO_RING + 1  # a cell may move by most of its radius
-_SCALES = np.array([12.0, 12, 12, 4, 0.3, 0.3, 0.3])  # so that a window at 1 kpc is about a cube
-_MOST_STARS = 1 << 11  # in a window; with more, its widest cells are dropped
-_BLOCK_SEEDS = 64
+_BLOCK_SEEDS = 128
 
 
 class Cells(NamedTuple):
     cell: Floats  # [..., column]
     evidence: Floats  # a log-likelihood ratio, if the sky is even
-    hits: Ints  # [..., slot]: its stars, and then -1
-
-
-class _Window(NamedTuple):
-    """Room for the work on one seed."""
-
-    box: Floats  # [column, (low, high)]
-    stack: Ints
-    rows: Ints
-    bins: Ints  # of each of those: the least radius that reaches it
-    ends: Ints  # for each radius, how many stars it reaches
-    order: Ints  # the rows, by their bins
-    stars: Floats  # in that order
-    alike: Floats  # [speed, (in the ball, in the shell), radius]: the counts about the seed
-    cell: Floats
-    sums: Floats
+    size: Ints  # its stars
+    first: Ints  # the place of those among the hits
     hits: Ints
 
 
-def scan(stars: Floats, seeds: Ints, errors: Floats) -> Cells:
+def scan(stars: Floats, counted: Ints, seeds: Ints, errors: Floats) -> Cells:
     """A seed's window allows for these `errors`, of a parallax and of a proper motion."""
-    tree = build_tree((stars[:, :CENTRE] * _SCALES).T)
+    catalogue = Catalogue.of(stars, counted, errors)
+    is_seed = np.zeros(len(stars), bool)
+    is_seed[seeds] = True
+    # Seeds that follow each other in the index share most of their windows.
+    in_turn = catalogue.indexed[is_seed.take(catalogue.indexed)]
 
-    def of_block(start: int, stop: int) -> Cells:
+    def of_block(start: int, stop: int) -> tuple[Ints, Floats, Floats, Ints, Ints]:
         shape = (stop - start, RADII, SPEEDS)
-        hits = np.full((*shape, MOST_HITS), -1, np.int32)
-        found = Cells(np.zeros((*shape, CELL_COLUMNS)), np.zeros(shape), hits)
-        _scan(tree, stars, seeds[start:stop], errors, _SCALES, _new_window(), found)
-        is_best = _is_best_size(found.evidence)
-        return Cells._make(column[is_best] for column in found)
+        size, first = np.empty((2, *shape), np.int64)
+        hits = np.empty(size.size * MOST_HITS + MOST_STARS, np.int32)
+        found = Cells(np.empty((*shape, CELL_COLUMNS)), np.zeros(shape), size, first, hits)
+        alike, sums = np.empty((SPEEDS, 2, BINS)), np.empty(CENTRE)
+        _scan(catalogue, in_turn[start:stop], Window.empty(), alike, sums, found)
+        best = np.nonzero(_is_best_size(found.evidence))
+        hits = hits[run_indices(first[best], size[best])]
+        return in_turn[start + best[0]], found.cell[best], found.evidence[best], size[best], hits
 
-    parts = each_chunk(of_block, len(seeds), _BLOCK_SEEDS)
-    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+    count_work("windows", len(seeds))
+    parts = each_chunk(of_block, len(in_turn), _BLOCK_SEEDS)
+    seed, cell, evidence, size, hits = map(np.concatenate, zip(*parts, strict=True))
+    ranks = np.argsort(seeds)
+    order = np.argsort(ranks[np.searchsorted(seeds, seed, sorter=ranks)], kind="stable")
+    return Cells(cell[order], evidence[order], size[order], (np.cumsum(size) - size)[order], hits)
 
 
 def _is_best_size(evidence: Floats) -> Flags:
@@ -93,54 +86,39 @@ def _is_best_size(evidence: Floats) -> Flags:
     return by_radius & by_speed & (evidence >= LEAST_EVIDENCE)
 
 
-def _new_window() -> _Window:
-    return _Window(
-        box=np.empty((CENTRE, 2)),
-        stack=np.empty(STACK_DEPTH, np.int64),
-        rows=np.empty(_MOST_STARS, np.int64),
-        bins=np.empty(_MOST_STARS, np.int64),
-        ends=np.empty(_BINS + 1, np.int64),
-        order=np.empty(_MOST_STARS, np.int64),
-        stars=np.empty((_MOST_STARS, STAR_COLUMNS)),
-        alike=np.empty((SPEEDS, 2, _BINS)),
-        cell=np.empty(CELL_COLUMNS),
-        sums=np.empty(CENTRE),
-        hits=np.empty(_MOST_STARS, np.int64),
-    )
-
-
 @kernel
 def _scan(
-    tree: Tree,
-    stars: Floats,
-    seeds: Ints,
-    errors: Floats,
-    scales: Floats,
-    window: _Window,
-    found: Cells,
+    catalogue: Catalogue, seeds: Ints, window: Window, alike: Floats, sums: Floats, found: Cells
 ) -> None:
-    for seed in range(len(seeds)):
-        star = stars[seeds[seed]]
-        radii = _gather(tree, stars, star, errors, scales, window)
-        _count_about_seed(star, radii, window)
+    """`alike[speed, (in the ball, in the shell), radius]` is room for the counts about a seed."""
+    radii, first = RADII, 0
+    for turn in range(len(seeds)):
+        seed = catalogue.stars[seeds[turn]]
+        radii = fill_window(catalogue, seed, radii, window)
+        _count_about_seed(seed, radii, window, alike)
         for size in range(radii * SPEEDS):
             radius, speed = size // SPEEDS, size % SPEEDS
-            if not _shows_a_trace(window.alike, radius, speed):
+            if not _shows_a_trace(alike, radius, speed):
                 continue
-            _place(star, radius, speed, window.cell)
-            hits, around, beside = _move_and_count(star, radius, window)
+            place_cell(seed, radius, speed, window.cell)
+            _settle(window, window.ends[radius + STEPS_TO_RING], sums)
+            if squared_chord(window.cell, seed) >= window.cell[RADIUS] ** 2 / 2:
+                continue  # another seed is nearer to its stars
+            blocks = window.ends[radius + STEPS_TO_RING + 1]
+            hits, around, beside = _count(window, blocks, found.hits, first)
             if FEWEST_HITS <= hits <= MOST_HITS:
-                found.evidence[seed, radius, speed] = evidence_of(hits, around, beside)
+                evidence = evidence_of(float(hits), float(around), float(beside))
+                found.evidence[turn, radius, speed] = evidence
+                found.size[turn, radius, speed], found.first[turn, radius, speed] = hits, first
+                first += hits if evidence >= LEAST_EVIDENCE else 0
                 for column in range(CELL_COLUMNS):
-                    found.cell[seed, radius, speed, column] = window.cell[column]
-                for slot in range(int(hits)):
-                    found.hits[seed, radius, speed, slot] = window.hits[slot]
+                    found.cell[turn, radius, speed, column] = window.cell[column]
 
 
 @helper
 def _shows_a_trace(alike: Floats, radius: int, speed: int) -> bool:
     hits, beside = alike[speed, 0, radius], alike[speed, 1, radius]
-    around = alike[speed, 0, radius + _STEPS_TO_RING] - hits
+    around = alike[speed, 0, radius + STEPS_TO_RING] - hits
     return FEWEST_HITS / 2 <= hits <= MOST_HITS and evidence_of(hits, around, beside) > TRACE
 
 
@@ -153,129 +131,59 @@ def evidence_of(hits: float, around: float, beside: float) -> float:
 
 
 @helper
-def _chord(parallax: float, radius: int) -> float:
-    return float(LEAST_PC * 2 ** (radius / 2) * parallax / 1000)
-
-
-@helper
-def _place(star: Floats, radius: int, speed: int, cell: Floats) -> None:
-    for column in range(CENTRE):
-        cell[column] = star[column]
-    km_s, parallax = LEAST_KM_S * 2.0**speed, star[PARALLAX]
-    cell[PARALLAX_VARIANCE] = (parallax * min(km_s * DEPTH * parallax / 1000, WIDEST)) ** 2
-    cell[MOTION_VARIANCE] = (km_s * parallax / KM_S) ** 2
-    cell[RADIUS] = _chord(parallax, radius)
-
-
-@helper
-def _gather(
-    tree: Tree, stars: Floats, star: Floats, errors: Floats, scales: Floats, window: _Window
-) -> int:
-    """Fill the window with all stars that the seed's cells could count. Returns their radii."""
-    radii = RADII
-    while radii:
-        if _chord(star[PARALLAX], radii - 1) <= WIDEST:
-            _bound(star, radii, errors, scales, window)
-            count = collect_box(tree, window.box, window.stack, window.rows)
-            if count <= len(window.rows):
-                _sort_into_bins(stars, star, count, window)
-                break
-        radii -= 1
-    return radii
-
-
-@helper
-def _bound(star: Floats, radii: int, errors: Floats, scales: Floats, window: _Window) -> None:
-    """The box that holds the surroundings of the widest and warmest cell."""
-    cell = window.cell
-    _place(star, radii + _STEPS_TO_RING, SPEEDS - 1, cell)
-    in_parallax = RING * math.sqrt(ALIKE * (cell[PARALLAX_VARIANCE] + errors[0] ** 2))
-    in_motion = RING * math.sqrt(ALIKE * (cell[MOTION_VARIANCE] + errors[1] ** 2))
-    speed = math.sqrt(star[MOTION] ** 2 + star[MOTION + 1] ** 2 + star[MOTION + 2] ** 2)
-    depth = RING * math.sqrt(ALIKE * cell[PARALLAX_VARIANCE]) / star[PARALLAX]
-    in_motion += speed * max(cell[RADIUS], depth)
-    for column in range(CENTRE):
-        reach = cell[RADIUS] if column < PARALLAX else in_motion
-        reach = in_parallax if column == PARALLAX else reach
-        window.box[column, 0] = (star[column] - reach) * scales[column]
-        window.box[column, 1] = (star[column] + reach) * scales[column]
-
-
-@helper
-def _sort_into_bins(stars: Floats, star: Floats, count: int, window: _Window) -> None:
-    """A counting sort, so that a small cell looks at few stars."""
-    ends, least = window.ends, _chord(star[PARALLAX], 0) ** 2
-    for radius in range(len(ends)):
-        ends[radius] = 0
-    for slot in range(count):
-        area, radius = squared_chord(star, stars, window.rows[slot]) / least, 0
-        while radius < _BINS and area >= 1 << radius:
-            radius += 1
-        window.bins[slot] = radius
-        ends[radius] += 1
-    start = 0
-    for radius in range(len(ends)):
-        start, ends[radius] = start + ends[radius], start
-    for slot in range(count):
-        radius = window.bins[slot]
-        for column in range(STAR_COLUMNS):
-            window.stars[ends[radius], column] = stars[window.rows[slot], column]
-        window.order[ends[radius]] = window.rows[slot]
-        ends[radius] += 1
-
-
-@helper
-def _count_about_seed(star: Floats, radii: int, window: _Window) -> None:
-    cell, bins = window.cell, radii + _STEPS_TO_RING if radii else 0
+def _count_about_seed(seed: Floats, radii: int, window: Window, alike: Floats) -> None:
     for speed in range(SPEEDS):
-        _place(star, 0, speed, cell)
-        in_ball = in_shell = first = 0
-        for radius in range(bins):
-            for slot in range(first, window.ends[radius]):
-                offset = chi_squared(cell, window.stars, slot)
-                in_ball += offset < ALIKE
-                in_shell += ALIKE <= offset < ALIKE * RING**2
+        place_cell(seed, 0, speed, window.cell)
+        in_ball = with_shell = first = 0
+        for radius in range(radii + STEPS_TO_RING):
+            for block in range(first, window.ends[radius]):
+                offset = chi_squared(window.cell, window.blocks[block])
+                in_ball += bit_count(at_most(offset, ALIKE))
+                with_shell += bit_count(at_most(offset, ALIKE * RING**2))
             first = window.ends[radius]
-            window.alike[speed, 0, radius] = in_ball
-            window.alike[speed, 1, radius] = in_shell
+            alike[speed, 0, radius] = in_ball
+            alike[speed, 1, radius] = with_shell - in_ball
 
 
 @helper
-def _move_and_count(star: Floats, radius: int, window: _Window) -> tuple[float, float, float]:
-    """A cell that has left its seed counts nothing: another seed is nearer to its stars."""
-    cell, stars, area = window.cell, window.stars, window.cell[RADIUS] ** 2
-    previous = 0
+def _settle(window: Window, blocks: int, sums: Floats) -> None:
+    """Move the cell to the mean of its stars, until their number stays."""
+    cell, previous = window.cell, 0
     for _ in range(TURNS):
-        hits = _move_to_mean(window, window.ends[radius + _STEPS_TO_RING])
+        hits = 0
+        for column in range(CENTRE):
+            sums[column] = 0
+        for block in range(blocks):
+            stars = window.blocks[block]
+            lanes = at_most(squared_chord(cell, stars), cell[RADIUS] ** 2)
+            if lanes:
+                lanes &= at_most(chi_squared(cell, stars), ALIKE)
+            hits += bit_count(lanes)
+            while lanes:
+                for column in range(CENTRE):
+                    sums[column] += window.lanes[block, column, lowest_bit(lanes)]
+                lanes &= lanes - 1
+        for column in range(CENTRE if hits else 0):
+            cell[column] = sums[column] / hits
         if hits == previous:
-            break
+            return
         previous = hits
-    moved = 0.0
-    for axis in range(DIRECTION, DIRECTION + 3):
-        moved += (cell[axis] - star[axis]) ** 2
-    hits = around = beside = 0
-    for slot in range(window.ends[radius + _STEPS_TO_RING + 1] if moved < area / 2 else 0):
-        distance = squared_chord(cell, stars, slot)
-        if distance < area * RING**2:
-            offset = chi_squared(cell, stars, slot)
-            window.hits[hits] = window.order[slot]
-            hits += distance < area and offset < ALIKE
-            around += distance >= area and offset < ALIKE
-            beside += distance < area and ALIKE <= offset < ALIKE * RING**2
-    return float(hits), float(around), float(beside)
 
 
 @helper
-def _move_to_mean(window: _Window, count: int) -> int:
-    cell, stars, sums, hits = window.cell, window.stars, window.sums, 0
-    for column in range(CENTRE):
-        sums[column] = 0
-    for slot in range(count):
-        is_inside = squared_chord(cell, stars, slot) < cell[RADIUS] ** 2
-        if is_inside and chi_squared(cell, stars, slot) < ALIKE:
+def _count(window: Window, blocks: int, found: Ints, first: int) -> tuple[int, int, int]:
+    """The cell's stars, which are put in `found`; those in its ring; and those in its shell."""
+    cell, area = window.cell, window.cell[RADIUS] ** 2
+    hits = around = beside = 0
+    for block in range(blocks):
+        distance = squared_chord(cell, window.blocks[block])
+        offset = chi_squared(cell, window.blocks[block])
+        inside, alike = at_most(distance, area), at_most(offset, ALIKE)
+        around += bit_count(alike & ~inside & at_most(distance, area * RING**2))
+        beside += bit_count(inside & ~alike & at_most(offset, ALIKE * RING**2))
+        lanes = inside & alike
+        while lanes:
+            found[first + hits] = window.stars[block * NARROW + lowest_bit(lanes)]
+            lanes &= lanes - 1
             hits += 1
-            for column in range(CENTRE):
-                sums[column] += stars[slot, column]
-    for column in range(CENTRE if hits else 0):
-        cell[column] = sums[column] / hits
-    return hits
+    return hits, around, beside

@@ -1,0 +1,33 @@
+"""Frames on the sky: two unit vectors along it, and one outwards."""
+
+import math
+
+import numpy as np
+
+from astrolink_cli.arrays import Floats
+
+
+def axes_at(centre: Floats) -> Floats:
+    """The unit vectors to the east, to the north and outwards."""
+    x, y, z = centre.tolist()
+    across = math.hypot(x, y)
+    cosine, sine = (x / across, y / across) if across else (1.0, 0.0)
+    return np.array([[-sine, cosine, 0], [-z * cosine, -z * sine, across], [x, y, z]])
+
+
+def axes_along(directions: Floats, weights: Floats) -> Floats:
+    """The axes of the great circle that fits these stars best, from the middle of them."""
+    total = directions @ weights
+    axes = axes_at(total / max(float(np.linalg.norm(total)), 1e-9))
+    along, across = axes[:2] @ directions
+    angle = (
+        math.atan2(2 * weights @ (along * across), weights @ (along * along - across * across)) / 2
+    )
+    turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+    return np.vstack([turn @ axes[:2], axes[2]])
+
+
+def project(centre: Floats, directions: Floats) -> Floats:
+    """`[(east, north), star]`. A star's offset is as long as its chord to the centre."""
+    turned = axes_at(centre) @ directions
+    return turned[:2] * np.sqrt(2 / np.maximum(1 + turned[2], 1e-12))

@@ -1,0 +1,44 @@
+"""Where rows lie on the sky. All judges share one set of unit vectors, and one tree of them."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from astrolink_cli.arrays import FeatureValues, Floats, Ints
+from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
+from astrolink_cli.neighbours.tree import Tree, build_tree
+from astrolink_cli.runtime.spilling import spilled
+from astrolink_cli.runtime.threads import each_chunk, inverse, take
+
+
+class Sky:
+    def __init__(self, directions: Floats) -> None:
+        self.directions = directions  # [3, row]
+
+    @classmethod
+    def of(cls, features: tuple[Feature, ...], values: FeatureValues) -> Self | None:
+        """None if no features are on the sky."""
+        angles = [(values[index], features[index].radians) for index in sky_pair(features)]
+        if not angles:
+            return None
+        directions = np.empty((3, len(angles[0][0])))
+
+        def point(start: int, stop: int) -> None:
+            block = (column[start:stop] * radians for column, radians in angles)
+            directions[:, start:stop] = unit_vectors(*block)
+
+        each_chunk(point, directions.shape[1])
+        return cls(spilled(directions))
+
+    def in_order(self, order: Ints) -> "Sky":
+        return Sky(spilled(np.array([take(axis, order) for axis in self.directions])))
+
+    @cached_property
+    def tree(self) -> Tree:
+        return build_tree(self.directions)
+
+    @cached_property
+    def places(self) -> Ints:
+        """Each row's place in the tree. Tables in that order are quick to read around a point."""
+        return inverse(self.tree.source)
