@@ -248,7 +248,7 @@ def test_a_window_holds_what_plain_indexing_gives(random):
 
 def test_equal_errors_make_no_star_faint_though_turning_rounds_them(random):
     noise = np.tile(np.diag(np.float32([1, 3, 3.001])) / 300, (200, 1, 1))
-    values = random.normal(0, 0.01, (5, 200)) + [[0], [1], [0], [0], [0]]
+    values = random.normal(np.c_[[0, 1, 0, 0, 0]], 0.01, (5, 200))
     stars = stars_of(values, noise, ("parallax", "longitude", "latitude"))
     assert stars.frame.error_steps[0] < stars.frame.error_steps[-1]
     assert set(stars.window(np.eye(3), np.arange(200)).brightness.ravel()) == {0.5}
