@@ -87,6 +87,7 @@ def cluster(
     )
     sample = sample_of(space, rows, noise)
     findings = ask_judges(_case(candidates, sample, settings, journal), settings)  # 3.5.2
+    rows = replace(rows, tree=None)
     del sample, noise
     with using_threads(1 if store.is_frugal else thread_count()):
         return _cut(rows, space, candidates, findings, settings, journal)

@@ -20,10 +20,11 @@ from astrolink_cli.clustering.sky import Sky
 from astrolink_cli.feature_space import Feature, box_lengths, embed, is_curved, sky_pair
 from astrolink_cli.features.noise import picked_noise
 from astrolink_cli.features.selection import Selection
+from astrolink_cli.neighbours.tree import Tree
 from astrolink_cli.results.record import Rows
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.runtime.spilling import rest, spilled
-from astrolink_cli.runtime.threads import each_chunk
+from astrolink_cli.runtime.threads import each_chunk, inverse, take
 
 _BLOCK_ROWS = 1 << 14
 
@@ -55,6 +56,7 @@ class HeldRows:
         self.data = data
         self.features = data.features
         self._sky: Sky | None = None
+        self._tree: Tree | None = None
 
     @classmethod
     def of(
@@ -99,12 +101,17 @@ class HeldRows:
         if points is None:
             return None, space
         density = estimate_density(points, space, near, how, journal)
-        return link_points(points, density, journal), space
+        landscape = link_points(points, density, journal)
+        if points.counts is None and points.host is None:
+            self._tree = points.tree._replace(leaves=spilled(points.tree.leaves, len(points)))
+        return landscape, space
 
     def in_order(self, order: Ints, journal: Journal) -> tuple[Rows, Floats | None]:
         with journal.stage("ordering"):
-            rows = replace(Rows.of(self.data, order), sky=self._sky and self._sky.in_order(order))
-            self._sky = None
+            sky, tree = self._sky and self._sky.in_order(order), self._tree
+            tree = tree and tree._replace(source=take(inverse(order), tree.source))
+            self._sky = self._tree = None
+            rows = replace(Rows.of(self.data, order), sky=sky, tree=tree)
             return rows, picked_noise(self.data.noise, order)
 
     def _spill(self) -> None:

@@ -51,6 +51,8 @@ def fill_cache() -> Path:
             field = mock_field(1500)
             for columns in (field, {k: v for k, v in field.items() if "error" not in k}):
                 pipeline.run(MemoryTable("", "", columns, {}), Settings().updated(_SKY))
+            two_motions = Settings().updated(_SKY | {"features": "ra,dec,pmra,pmdec"})
+            pipeline.run(MemoryTable("", "", field, {}), two_motions)
     finally:
         log.removeFilter(_not_a_warning)
     _call_other_kernels(points)
@@ -65,8 +67,8 @@ def _call_other_kernels(points: Floats) -> None:
     add_neighbours(search(tree, ties, 3, 0, 1), search_from(tree, ties, points.T, 3), ties)
     potential(tree, np.ones(len(points)), 0.1)
     ProductSearch(tree, ties, 3)(0, 1)
-    six = build_tree(np.vstack([points.T, points.T]))
-    search(six, ties, 20, 0, 1)
+    for features in (6, 8):
+        search(build_tree(np.resize(points.T, (features, len(points)))), ties, 20, 0, 1)
     refine(tree, ties, np.zeros((len(points), 1), np.int32), 1, 0, 1)
 
 

@@ -22,7 +22,7 @@ from astrolink_cli.cli.warmup import warmup
 from astrolink_cli.errors import explain
 from astrolink_cli.runtime import blas
 from astrolink_cli.runtime.journal import log
-from astrolink_cli.runtime.leaving import skip_last_collection
+from astrolink_cli.runtime.leaving import collect_seldom, skip_last_collection
 from astrolink_cli.runtime.output import remove_partial_files
 from astrolink_cli.runtime.signals import exiting_on_signals
 from astrolink_cli.version import VERSION
@@ -73,6 +73,7 @@ def main() -> None:
     blas.limit_from_start()
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     sys.argv[0] = "astrolink"
+    collect_seldom()
     skip_last_collection()
     with exiting_on_signals(remove_partial_files):
         cli(prog_name="astrolink")

@@ -10,6 +10,7 @@ from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.clustering.prior import Prior
 from astrolink_cli.clustering.sky import Sky
 from astrolink_cli.clustering.structure import Structure
+from astrolink_cli.neighbours.tree import Tree
 from astrolink_cli.runtime.journal import Journal
 
 # From `values[feature, row]` to their merge tree, and the rows in its order.
@@ -26,6 +27,7 @@ class Sample(NamedTuple):
     host: Ints | None = None  # of new rows, if the run had hosts
     astrometry: Astrometry | None = None  # if the features hold a parallax and proper motions
     sky: Sky | None = None  # if two features are on the sky
+    tree: Tree | None = None  # of the scaled rows, if the run has one
 
 
 class Case(NamedTuple):

@@ -37,7 +37,7 @@ class Uncertain:
         mixing = None if self.mixing is None else self.mixing[rows]
         return replace(self, columns=columns, errors=self.errors[rows], mixing=mixing)
 
-    def draw(self, random: np.random.Generator) -> Floats:
+    def draw(self, random: "np.random.Generator") -> Floats:
         """`[feature, row]`. Columns are perturbed first, so errors pass through expressions."""
         noise = random.standard_normal(self.errors.shape)
         if self.mixing is not None:

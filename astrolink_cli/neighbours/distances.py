@@ -7,6 +7,8 @@ box's distance never exceeds that of a point inside it, and pruning needs no saf
 Periodic coordinates lie in [0, length].
 """
 
+from typing import Any
+
 from astrolink_cli.arrays import Floats
 from astrolink_cli.kernels import helper
 from astrolink_cli.kernels.lanes import Vector, load_wide, maximum, minimum, wide
@@ -61,6 +63,19 @@ def leaf_to_box(
             farthest = maximum(values - low, high - values)
             gap = minimum(maximum(gap, 0.0 - gap), periods[feature] - farthest)
         total = total + gap * gap
+    return total
+
+
+@helper
+def point_to_box(tree: Tree, position: int, node: Any, periods: Floats | None) -> float:
+    total = 0.0
+    for feature in range(tree.leaves.shape[1]):
+        value = coordinate(tree.leaves, position, feature)
+        low, high = tree.boxes[node, feature, 0], tree.boxes[node, feature, 1]
+        gap = value - min(max(value, low), high)
+        if periods is not None:
+            gap = min(abs(gap), periods[feature] - max(value - low, high - value))
+        total += gap * gap
     return total
 
 

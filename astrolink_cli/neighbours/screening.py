@@ -107,10 +107,11 @@ def walk(
     periods: Floats | None,
     scale: float,
     screen: Screen,
-) -> None:
-    """Fill `screen.best`, visiting nearer nodes first."""
+) -> int:
+    """Fill `screen.best`, visiting nearer nodes first. Returns its scans of a leaf by a query."""
     stack, queries = screen.stack, occupied(asking, home)
     stack[0], depth = 0, 1
+    scans = 0
     while depth:
         depth -= 1
         node = stack[depth]
@@ -135,6 +136,8 @@ def walk(
         else:
             leaf = int64(tree.spans[node, 0])
             _take_offers(_scan(tree, interested, leaf, periods, scale, screen), leaf, k, screen)
+            scans += bit_count(interested)
+    return scans
 
 
 @helper

@@ -17,9 +17,11 @@ from astrolink_cli.neighbours.distances import across, leaf_to_box, point_to_lea
 from astrolink_cli.neighbours.screening import NO_KEY, Screen, begin, new_screen, ranked_key, walk
 from astrolink_cli.neighbours.tree import LEAF, Tree, build_tree, coordinate, occupied
 from astrolink_cli.runtime.threads import each_chunk
+from astrolink_cli.runtime.work import count_work
 
-# Positions, and phase space or a sky field, get code of their own. It is a fifth faster.
-_USUAL_SHAPES = ((20, 3), (20, 6))
+# These get code of their own, which is a fifth faster: positions; phase space or a sky field; and
+# phase space with two abundances.
+_USUAL_SHAPES = ((20, 3), (20, 6), (20, 8))
 
 
 class Neighbours(NamedTuple):
@@ -53,7 +55,8 @@ def search(
     screen, filled = new_screen(k, tree.leaves.shape[1]), found
     if (k, tree.leaves.shape[1]) in _USUAL_SHAPES and periods is None:
         tree, asking, filled, screen = map(_with_fixed_rows, (tree, asking, found, screen))
-    _search(tree, asking, queries is None, ties, periods, limits, start, filled, screen)
+    scans = _search(tree, asking, queries is None, ties, periods, limits, start, filled, screen)
+    count_work("distances", scans * LEAF)
     return found
 
 
@@ -72,15 +75,17 @@ def _search(
     start: int,
     found: Neighbours,
     screen: Screen,
-) -> None:
+) -> int:
+    """Returns how often a query was screened against a leaf."""
     count, k = found.positions.shape
+    scans = 0
     for first in range(0, count, LEAF):
         home, queries = (start + first) // LEAF, min(LEAF, count - first)
         scale = begin(asking, home, screen)
         for query in range(queries if len(limits) else 0):
             limit = limits[home * LEAF + query] * scale * scale + screen.floor
             screen.radii[query] = min(single_bits(limit) + screen.slack, NO_KEY)
-        walk(tree, asking, home, k, periods, scale, screen)
+        scans += walk(tree, asking, home, k, periods, scale, screen)
         for query in range(queries):
             row, position, radius = first + query, start + first + query, int64(screen.radii[query])
             last = screen.best.shape[1] - 1
@@ -110,6 +115,7 @@ def _search(
                     )
             if is_own:
                 put_first(found, row, position)
+    return scans
 
 
 @helper

@@ -18,15 +18,16 @@ from astrolink_cli.kernels.lanes import (
     lowest_bit,
     maximum,
     minimum,
-    store,
     wide,
 )
 from astrolink_cli.runtime.threads import each, each_chunk, thread_count
+from astrolink_cli.runtime.work import count_work
 
 LEAF = WIDE
 LEAF_BITS = 5
 ALL_LANES = (1 << LEAF) - 1
 STACK_DEPTH = 256  # no split is worse than 1:7, so 2**31 points make fewer levels than this
+_MOST_PROBES, _OVERSHOOT = 8, 6  # the second in points. They change only the time
 _BLOCK_LEAVES = 1024
 _SMALL_SUBTREE = 256  # leaves: too few to be worth another task
 
@@ -80,6 +81,8 @@ def arrange(leaves: Floats, count: int) -> Tree:
         each_chunk(lambda start, stop: np.isfinite(leaves[start:stop]).all(), len(leaves), 2048)
     ):
         raise ValueError("a tree takes finite coordinates only")
+    count_work("trees")
+    count_work("points in trees", count)
     nodes = 2 * len(leaves) - 1
     tree = Tree(
         leaves,
@@ -166,16 +169,12 @@ def _fit_box(tree: Tree, node: int, first: int, end: int) -> int:
 def _split(tree: Tree, node: int, axis: int, first: int, end: int, values: Floats) -> int:
     """Partition the node's points at a leaf boundary near the middle of its box."""
     leaves, dimensions = tree.leaves, tree.leaves.shape[1]
-    start, stop = first * LEAF, min(end * LEAF, len(tree.source))
-    centre = 0.5 * (tree.boxes[node, axis, 0] + tree.boxes[node, axis, 1])
-    below = 0
-    for leaf in range(first, end):
-        vector = load_wide(leaves, (leaf * dimensions + axis) * LEAF)
-        store(values, leaf * LEAF, vector)
-        below += bit_count(at_most(vector, centre))
+    stop = min(end * LEAF, len(tree.source))
+    low, high = tree.boxes[node, axis, 0], tree.boxes[node, axis, 1]
+    below = _count_up_to(tree, axis, first, end, 0.5 * (low + high))
     margin = max(1, (end - first) // 8)
     middle = min(max(first + (below + LEAF // 2) // LEAF, first + margin), end - margin)
-    pivot = _select(values, start, stop, middle * LEAF)
+    pivot = _value_of_rank(tree, node, axis, (middle - first) * LEAF, below, values)
 
     _exchange(tree, axis, first, middle, end, pivot, False)
     _exchange(tree, axis, first, middle, end, pivot, True)
@@ -183,6 +182,48 @@ def _split(tree: Tree, node: int, axis: int, first: int, end: int, values: Float
         for feature in range(dimensions):
             leaves[end - 1, feature, position % LEAF] = leaves[end - 1, feature, 0]
     return middle
+
+
+@helper
+def _count_up_to(tree: Tree, axis: int, first: int, end: int, most: float) -> int:
+    count = 0
+    for leaf in range(first, end):
+        count += bit_count(_belong_left(tree, leaf, axis, most, True))
+    return count
+
+
+@helper
+def _value_of_rank(
+    tree: Tree, node: int, axis: int, rank: int, below: int, values: Floats
+) -> float:
+    """`below` points lie up to the middle of the box.
+
+    Counting takes a tenth of the time of selecting. So counts first close in on the rank, each
+    aimed a little beyond it, and the selection is among the few values that are left between.
+    """
+    first, end = int64(tree.spans[node, 0]), int64(tree.spans[node, 1])
+    low, high = tree.boxes[node, axis, 0], tree.boxes[node, axis, 1]
+    up_to_low, up_to_high = 0, min(end * LEAF, len(tree.source)) - first * LEAF
+    probe = 0.5 * (low + high)
+    for _ in range(_MOST_PROBES):
+        if below <= rank:
+            low, up_to_low, aim = probe, below, rank + _OVERSHOOT + (rank - below) // 2
+        else:
+            high, up_to_high, aim = probe, below, rank - _OVERSHOOT - (below - rank) // 2
+        if up_to_high - up_to_low <= LEAF:
+            break
+        share = (aim - up_to_low) / (up_to_high - up_to_low)
+        probe = low + (high - low) * (share if 0 < share < 1 else 0.5)
+        below = _count_up_to(tree, axis, first, end, probe)
+    start = stop = first * LEAF
+    for leaf in range(first, end):
+        lanes = _belong_left(tree, leaf, axis, high, True)
+        lanes &= ~_belong_left(tree, leaf, axis, low, True) if up_to_low else ALL_LANES
+        while lanes:
+            values[np.uint64(stop)] = tree.leaves[np.uint64(leaf), axis, lowest_bit(lanes)]
+            lanes &= lanes - 1
+            stop += 1
+    return _select(values, start, stop, start + rank - up_to_low)
 
 
 @helper

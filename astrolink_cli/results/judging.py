@@ -42,7 +42,9 @@ def astrometry_of(
 def sample_of(space: Space, rows: Rows, noise: Floats | None = None) -> Sample:
     astrometry = astrometry_of(rows.features, rows.values)
     astrometry = astrometry and astrometry._replace(errors=rows.errors)
-    return Sample(space, rows.values, rows.weights, noise, None, astrometry, rows.with_sky().sky)
+    return Sample(
+        space, rows.values, rows.weights, noise, None, astrometry, rows.with_sky().sky, rows.tree
+    )
 
 
 def prior_of(sample: Sample, settings: Settings) -> Prior | None:

@@ -21,6 +21,7 @@ from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.derived.astrometry import Roles
 from astrolink_cli.features.roles import ROLES
 from astrolink_cli.features.selection import Selection
+from astrolink_cli.neighbours.tree import Tree
 from astrolink_cli.runtime.journal import Journal
 from astrolink_cli.runtime.spilling import picked
 from astrolink_cli.runtime.threads import put, take
@@ -39,7 +40,9 @@ class Rows:
     weights: Floats | None = None
     carried: dict[str, Array] = field(default_factory=dict)  # for every input row
     errors: Floats | None = None  # [(parallax, proper motion), position], in mas and mas/yr
-    sky: Sky | None = None  # only while the judges share it
+    # What a run has made already, and hands to the judges. A result holds neither.
+    sky: Sky | None = None
+    tree: Tree | None = None  # of the scaled rows, if they are all distinct and have no hosts
 
     @classmethod
     def of(cls, selection: Selection, order: Ints) -> Self:
@@ -169,7 +172,7 @@ def make_record(
         membership=membership,
         clusters=table,
         threshold=hierarchy.threshold,
-        rows=replace(rows, sky=None),
+        rows=replace(rows, sky=None, tree=None),
         structure=structure,
         space=space,
         findings=hierarchy.findings | unused,  # last, since the clusters name the others by line

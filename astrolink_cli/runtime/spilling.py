@@ -21,9 +21,9 @@ class _Map(mmap.mmap):
     """Ours. To drop the pages of a caller's private map would lose its changes."""
 
 
-def spilled(values: Values) -> Values:
-    """The same values, with rows on the last axis. They stay in memory if the disk has no room."""
-    if values.shape[-1] < SPILL_FROM_ROWS:
+def spilled(values: Values, rows: int | None = None) -> Values:
+    """The same values. Rows are on the last axis, if not given. With no room on disk, they stay."""
+    if (rows or values.shape[-1]) < SPILL_FROM_ROWS:
         return values
     try:
         with tempfile.TemporaryFile() as file:

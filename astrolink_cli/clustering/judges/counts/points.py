@@ -8,7 +8,8 @@ from astrolink_cli.arrays import Floats, Ints, run_indices
 from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.clustering.structure import Structure
-from astrolink_cli.neighbours.search import Neighbours, search_from
+from astrolink_cli.neighbours.search import Neighbours
+from astrolink_cli.neighbours.sparse import neighbours_of, offsets_of
 from astrolink_cli.neighbours.tree import arrange, coordinates, pack_blocks
 from astrolink_cli.runtime.threads import inverse
 
@@ -53,8 +54,7 @@ class Points:
             host = np.searchsorted(ends, rows, "right") if space.host_scaling else None
             return coordinates_of(space, np.array([column[own] for column in sample.values]), host)
 
-        self._tree = arrange(pack_blocks(placed, self._count), self._count)
-        self._ties = self._tree.source.astype(np.uint64)
+        self._tree = sample.tree or arrange(pack_blocks(placed, self._count), self._count)
         self._places = inverse(self._tree.source)
 
     def __len__(self) -> int:
@@ -83,25 +83,23 @@ class Points:
         return points[np.argsort(self._places[points])]
 
     def nearest(self, points: Ints, k: int) -> Neighbours:
-        found = self._search(points, k)
-        return found._replace(positions=self._tree.source[found.positions])
+        order = np.argsort(self._places[points])
+        found = self._search(points[order], k)
+        undone = inverse(order)
+        return Neighbours(
+            self._tree.source[found.positions[undone]], found.squared_distances[undone]
+        )
 
     def windows(self, seeds: Ints, k: int) -> Windows:
         found = self._search(seeds, k)
-        offsets = coordinates(self._tree, found.positions) - self.coordinates(seeds)[:, None]
-        for axis in () if self.periods is None else np.flatnonzero(self.periods < np.inf):
-            assert self.periods is not None
-            offsets[..., axis] -= self.periods[axis] * np.rint(
-                offsets[..., axis] / self.periods[axis]
-            )
+        offsets = offsets_of(self._tree, self._places[seeds], found.positions, self.periods)
         distances = np.sqrt(found.squared_distances)
         points = self._tree.source[found.positions]
         weights = None if self._weights is None else self._weights[points]
         return Windows(points, offsets, distances, weights, (distances < _HOSTS_APART).sum(axis=1))
 
     def _search(self, points: Ints, k: int) -> Neighbours:
-        places = self.coordinates(points).T
-        return search_from(self._tree, self._ties, places, min(k, len(self)), self.periods)
+        return neighbours_of(self._tree, self._places[points], min(k, len(self)), self.periods)
 
 
 def _first_copies(density: Floats, sample: Sample) -> Ints | None:
