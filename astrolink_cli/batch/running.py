@@ -22,6 +22,7 @@ from astrolink_cli.results.catalogue_check import Finder
 from astrolink_cli.results.text import headline, printable
 from astrolink_cli.results.writer import write_result
 from astrolink_cli.row_store import HeldRows
+from astrolink_cli.runtime.children import start_child
 from astrolink_cli.runtime.journal import Journal, log
 from astrolink_cli.runtime.output import writing
 from astrolink_cli.runtime.signals import ON_EXIT
@@ -60,7 +61,7 @@ def run_in_processes(batch: Batch, tasks: Sequence[int], jobs: int, flags: list[
     ON_EXIT.append(lambda: _stop(children))
     for first in range(jobs):
         share = [f"--task={task}" for task in tasks[first::jobs]]
-        children.append(subprocess.Popen([*command, *share, str(batch.folder.absolute())]))
+        children.append(start_child([*command, *share, str(batch.folder.absolute())]))
     return not any([child.wait() for child in children])  # noqa: C419 (wait for all)
 
 

@@ -21,6 +21,7 @@ from astrolink_cli.cli.show import show
 from astrolink_cli.cli.warmup import warmup
 from astrolink_cli.errors import explain
 from astrolink_cli.runtime import blas
+from astrolink_cli.runtime.children import end_with_parent
 from astrolink_cli.runtime.journal import log
 from astrolink_cli.runtime.leaving import collect_seldom, skip_last_collection
 from astrolink_cli.runtime.output import remove_partial_files
@@ -76,4 +77,5 @@ def main() -> None:
     collect_seldom()
     skip_last_collection()
     with exiting_on_signals(remove_partial_files):
+        end_with_parent()
         cli(prog_name="astrolink")
