@@ -1,9 +1,13 @@
 """The errors that users are meant to read. Each names what is wrong and the remedy."""
 
 import difflib
+import errno
 import importlib
+import re
 from collections.abc import Iterable
 from types import ModuleType
+
+_CANNOT_MAP = re.compile("failed to map segment|cannot map zero-fill pages|Cannot allocate memory")
 
 
 class AstroLinkError(Exception):
@@ -47,17 +51,30 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if is_out_of_memory(error):
+            raise MemoryError from error
         raise AstroLinkError(
             f"{purpose} needs {module.partition('.')[0]}, which failed to import ({error}). "
             f"Install it with: pip install 'astrolink-cli[{extra}]'"
         ) from error
 
 
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Under a cap on memory, a library that cannot be loaded reports it in the loader's words."""
+    while error:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        if isinstance(error, ImportError | OSError) and _CANNOT_MAP.search(str(error)):
+            return True
+        error = error.__context__
+    return False
+
+
 def explain(error: BaseException) -> str:
     """One line for the user, whatever went wrong."""
     if isinstance(error, AstroLinkError):
         return str(error)
-    if isinstance(error, MemoryError):
+    if is_out_of_memory(error):
         return "out of memory. Ask for more, or use fewer rows or features."
     return (
         f"unexpected {type(error).__name__}: {error}. This is a fault in astrolink: "

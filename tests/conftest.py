@@ -18,6 +18,8 @@ from tests.fields import blobs
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "astrolink_cli"]
 
+os.environ["ASTROLINK_MUST_COMPILE"] = "1"  # in the commands that tests start too
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

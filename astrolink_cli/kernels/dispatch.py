@@ -4,6 +4,7 @@ import ctypes
 import functools
 import os
 import struct
+import sys
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -11,8 +12,10 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from astrolink_cli.errors import is_out_of_memory
 from astrolink_cli.kernels.vectors import Vectors
 from astrolink_cli.runtime.journal import compiling, log
+from astrolink_cli.runtime.resources import require_room
 
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,6 +32,8 @@ _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctyp
 _PLAIN_ARRAY = 0x101  # NumPy's flags for C order and for alignment
 _FLOATS = (float, np.floating)
 _loading = threading.Lock()
+# Numba takes 135 MiB to load, and as much to work. With less, the BLAS that it loads never returns.
+_COMPILER_BYTES = 256 << 20
 _REMEDY = "Upgrade astrolink-cli, or install an earlier numba."
 
 
@@ -99,17 +104,26 @@ def _prepare(
     try:
         return partial(_run_machine_code, function, _Entry(_address(function, layout)))
     except Exception as error:  # the cache leans on numba's internals, which any release may change
-        log.debug("details of the error:", exc_info=error)
+        _fall_back_from(error)
     try:
         from astrolink_cli.kernels.plain import plain_njit
 
         jitted = plain_njit(function, arguments, HELPERS)
     except Exception as error:
-        log.debug("details of the error:", exc_info=error)
+        _fall_back_from(error)
         _warn_once(f"this numba cannot compile the kernels, so they run as slow Python. {_REMEDY}")
         return partial(_run_as_python, function)
     _warn_once(f"the compile cache does not work with this numba, so each run compiles. {_REMEDY}")
     return lambda arguments, words: jitted(*arguments) or 0
+
+
+def _fall_back_from(error: Exception) -> None:
+    """Unless the slower ways would only crawl to the same end, or hide a fault from the tests."""
+    if is_out_of_memory(error):
+        raise MemoryError from error
+    if os.environ.get("ASTROLINK_MUST_COMPILE"):
+        raise error
+    log.debug("details of the error:", exc_info=error)
 
 
 def _run_machine_code(
@@ -142,6 +156,8 @@ def _address(function: Callable[..., Any], layout: tuple[Any, ...]) -> int:
 
 def compiled(function: Callable[..., Any], layout: tuple[Any, ...]) -> bytes:
     """Its machine code, which is also put in the cache."""
+    if "numba" not in sys.modules:
+        require_room(_COMPILER_BYTES)
     from astrolink_cli.kernels import cache
     from astrolink_cli.kernels.compiler import compile_kernel
 

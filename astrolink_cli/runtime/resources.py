@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import mmap
 import os
 import sys
 from collections.abc import Iterator
@@ -32,6 +33,14 @@ def available_memory() -> int:
     for folder in _cgroup_folders("memory"):
         limits += _read(folder, "memory.max", "memory.limit_in_bytes")
     return min(limit for limit in limits if limit > 0)
+
+
+def require_room(size: int) -> None:
+    """Raise MemoryError unless a cap such as `ulimit -v` leaves so many more bytes."""
+    try:
+        mmap.mmap(-1, size, access=mmap.ACCESS_COPY).close()
+    except OSError as error:
+        raise MemoryError from error
 
 
 def peak_memory() -> int:

@@ -81,9 +81,42 @@ def test_the_answer_is_the_same_without_our_compiler(change, words, random):
     code = f"import os, sys; {change}; from astrolink_cli.cli import main; main()"
     run = subprocess.run(
         [sys.executable, "-c", code, *flags],
-        env=os.environ | {"ASTROLINK_CACHE_DIR": "cache", "TMPDIR": str(Path.cwd())},
+        env=os.environ
+        | {"ASTROLINK_CACHE_DIR": "cache", "TMPDIR": str(Path.cwd()), "ASTROLINK_MUST_COMPILE": ""},
         capture_output=True,
         text=True,
     )
     assert (run.returncode, words in run.stderr) == (0, True), run.stderr
     assert arrays_in("pair.astrolink.h5") == arrays_in("expected.h5")
+
+
+def test_a_kernel_that_cannot_compile_fails_a_test():
+    @dispatch.kernel
+    def allocating(count):
+        return len(np.zeros(count))
+
+    with pytest.raises(Exception, match="nopython"):
+        allocating(3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this cap")
+@pytest.mark.parametrize("spare_mib", [60, 200, 330])
+def test_a_cap_on_memory_is_out_of_memory(catalogue, spare_mib):
+    """Too little to load LLVM, to load numba, and to load the BLAS that numba asks for."""
+    code = f"""
+import os, resource
+from astrolink_cli.runtime import blas
+blas.limit_from_start()
+import numpy
+pages = int(open("/proc/self/statm").read().split()[0])
+cap = pages * os.sysconf("SC_PAGE_SIZE") + ({spare_mib} << 20)
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+from astrolink_cli.cli import main
+main()"""
+    command = [sys.executable, "-c", code, "run", catalogue, "-f", "x,y,z", "--threads", "1"]
+    folders = {"ASTROLINK_CACHE_DIR": "cache", "TMPDIR": str(Path.cwd())}
+    environment = os.environ | folders | {"ASTROLINK_MUST_COMPILE": ""}
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
+    assert run.returncode == 1
+    assert "Error: out of memory" in run.stderr
+    assert "numba" not in run.stderr
