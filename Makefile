@@ -9,7 +9,7 @@ demo: $(VENV)/.base
 	$(BIN)/astrolink show halo.astrolink.h5
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto
 
 test-quick: $(VENV)/.dev
 	$(BIN)/pytest -m "not slow" -n auto --maxprocesses 4

@@ -1,0 +1,67 @@
+"""Ceilings on work, which is the same on every machine. They are a tenth above what is done now.
+
+If a change must do more, measure it with `make bench` before you raise one.
+"""
+
+import subprocess
+import sys
+
+import pytest
+
+from astrolink_cli import find_clusters
+from astrolink_cli.evaluation.mock_galaxy import Patch, mock_galaxy
+from astrolink_cli.evaluation.sky_field import mock_field
+from astrolink_cli.runtime.work import counting_work
+from tests.conftest import ROOT, astrolink, save
+from tests.fields import blobs
+
+BRIGHT = Patch((275, 0), 25, 10.5)
+RUNS = {
+    "positions": lambda random: find_clusters(blobs([[0] * 3, [5] * 3], 20_000, random)[0]),
+    "phase space": lambda random: find_clusters(blobs([[0] * 6, [5] * 6], 20_000, random)[0]),
+    "cone": lambda random: find_clusters(mock_field(10_000), preset="astrometry"),
+    "galaxy": lambda random: find_clusters(mock_galaxy(30_000, 1, 8, BRIGHT), preset="astrometry"),
+}
+KINDS = ("trees", "points in trees", "distances", "windows", "fits", "star rounds")
+CEILINGS = {
+    "positions": (1, 40_000, 11_200_000, 0, 0, 0),
+    "phase space": (1, 40_000, 72_000_000, 0, 0, 0),
+    "cone": (8, 58_000, 13_500_000, 35, 12, 460_000),
+    "galaxy": (8, 165_000, 31_500_000, 270, 39, 600_000),
+}
+SLOW_TO_IMPORT = {"astropy", "dask", "matplotlib", "numba", "pandas", "pynndescent", "scipy"}
+MOST_MODULES = 260  # of our own
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_does_no_more_work_than_before(name, random):
+    with counting_work() as work:
+        RUNS[name](random)
+    assert set(work) <= set(KINDS)
+    for kind, ceiling in zip(KINDS, CEILINGS[name], strict=True):
+        assert ceiling / 2 <= work[kind] <= ceiling, kind
+
+
+@pytest.mark.parametrize("suffix", ["fits", "csv", "parquet", "h5"])
+def test_a_plain_run_imports_little(suffix):
+    field = mock_field(1500)
+    path = save(f"field.{suffix}", field, {"ra": "deg", "dec": "deg", "parallax": "mas"})
+    astrolink("run", path)  # which compiles
+    code = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
+        "from astrolink_cli.cli import main; main()"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        code,
+        "run",
+        path.absolute(),
+        "-o",
+        path.absolute().with_name("out.h5"),
+    ]
+    modules = (
+        subprocess.check_output(command, cwd=ROOT, text=True, timeout=300).splitlines()[-1].split()
+    )
+    assert not {*SLOW_TO_IMPORT, "importlib.metadata", "numpy.random"} & set(modules)
+    assert sum(name.startswith("astrolink_cli") for name in modules) <= MOST_MODULES
