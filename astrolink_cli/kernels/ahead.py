@@ -18,6 +18,8 @@ import numpy as np
 
 from astrolink_cli.kernels import cache, dispatch
 from astrolink_cli.kernels.folders import writable_folder
+from astrolink_cli.runtime.children import end_with_parent, start_child
+from astrolink_cli.runtime.leaving import collect_seldom
 from astrolink_cli.runtime.resources import available_memory
 from astrolink_cli.runtime.signals import ON_EXIT
 
@@ -36,9 +38,8 @@ def _start_helpers(kind: str, threads: int) -> None:
     count = min(threads - 1, _MOST_HELPERS, available_memory() // _HELPER_BYTES - 1)
     for number in range(count if writable_folder() else 0):
         command = [sys.executable, "-P", "-m", __name__, kind, str(number), str(count)]
-        quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         with suppress(OSError):
-            helper = subprocess.Popen(command, **quiet)
+            helper = start_child(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             ON_EXIT.append(helper.kill)
             atexit.register(_end, helper)
 
@@ -72,12 +73,20 @@ def _named(name: str) -> Any:
 
 
 def compile_share(kind: str, number: int, helpers: int) -> None:
-    """From the last kernel back, to meet the run that goes from the first on."""
-    for name, layout in json.loads(USUAL.read_text())[kind][::-1][number::helpers]:
+    """From the last kernel back, to meet the run that goes from the first on.
+
+    A kernel's later forms are left to the run, which has done most of the work for them.
+    """
+    first_forms: dict[str, list[Any]] = {}
+    for name, layout in json.loads(USUAL.read_text())[kind]:
+        first_forms.setdefault(name, layout)
+    for name, layout in [*first_forms.items()][::-1][number::helpers]:
         function, types = _named(name).__wrapped__, _from_json(layout)
         if cache.read(cache.entry_name(function, types)) is None:
             dispatch.compiled(function, types)
 
 
 if __name__ == "__main__":
+    end_with_parent()
+    collect_seldom()
     compile_share(sys.argv[1], *map(int, sys.argv[2:]))

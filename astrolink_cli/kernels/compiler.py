@@ -73,6 +73,8 @@ def _optimised(module: llvm.ModuleRef, entry_name: str) -> llvm.ModuleRef:
         elif not symbol.is_declaration:
             symbol.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    # Long loops are written on vectors. To vectorise the others adds a quarter to the wait.
+    tuning.loop_vectorization = tuning.loop_interleaving = False
     builder = llvm.create_pass_builder(machine.target_machine(), tuning)
     builder.getModulePassManager().run(module, builder)
     return module

@@ -57,7 +57,7 @@ def ask_judges(
 ) -> dict[str, Findings]:
     """Earlier findings are used again. Those that only a run can give are kept, even if unused."""
     findings, case = {}, case._replace(prior=prior_of(case.sample, settings))
-    for judge in JUDGES:
+    for judge in reversed(JUDGES):  # the mixture last, so that a first run's helper can compile it
         is_used = settings.uses(judge.name)
         if earlier and judge.name in earlier and (is_used or judge.reads_errors):
             findings[judge.name] = earlier[judge.name]
@@ -66,7 +66,7 @@ def ask_judges(
                 is_demanded = settings.demands(judge.name)
                 found = judge.find(case._replace(is_demanded=is_demanded))
                 findings[judge.name] = with_heights(found, case.candidates.density)
-    return findings
+    return dict(reversed(findings.items()))
 
 
 def hierarchy_of(

@@ -17,7 +17,7 @@ def test_helpers_share_out_the_very_kernels_that_a_run_looks_for(monkeypatch):
     monkeypatch.setattr(dispatch, "compiled", lambda *both: wanted.append(cache.entry_name(*both)))
     for number in range(3):
         ahead.compile_share("sky", number, 3)
-    assert len(set(wanted)) == len(wanted) == len(json.loads(ahead.USUAL.read_text())["sky"])
+    assert len(set(wanted)) == len(wanted) == len(dict(json.loads(ahead.USUAL.read_text())["sky"]))
     assert all(map(read, wanted))
 
 

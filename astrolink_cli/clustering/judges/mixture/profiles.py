@@ -31,7 +31,9 @@ def fill_odds(kind: int, values: Floats, unit: Floats, places: Vectors, found: V
         _track(values, _ROUND_VALUES if kind == TAILED else 0, unit, places, found)
 
 
-odds_kernel = kernel(fill_odds)
+@kernel
+def odds_kernel(kind: int, values: Floats, unit: Floats, places: Vectors, found: Vectors) -> None:
+    fill_odds(kind, values, unit, places, found)
 
 
 @helper
