@@ -19,9 +19,13 @@ class Sky:
     @classmethod
     def of(cls, features: tuple[Feature, ...], values: FeatureValues) -> Self | None:
         """None if no features are on the sky."""
-        angles = [(values[index], features[index].radians) for index in sky_pair(features)]
-        if not angles:
-            return None
+        pair = [(index, features[index].radians) for index in sky_pair(features)]
+        return cls.of_angles(values, pair) if pair else None
+
+    @classmethod
+    def of_angles(cls, values: FeatureValues, pair: list[tuple[int, float]]) -> Self:
+        """The index of the longitude and its unit in radians; then those of the latitude."""
+        angles = [(values[index], radians) for index, radians in pair]
         directions = np.empty((3, len(angles[0][0])))
 
         def point(start: int, stop: int) -> None:

@@ -16,6 +16,8 @@ from astrolink_cli.clustering.judges.counts.points import Points
 from astrolink_cli.clustering.judges.counts.seeds import all_peaks, choose_seeds
 from astrolink_cli.clustering.judges.counts.significance import cell_significance, tests_in
 from astrolink_cli.clustering.significance.calibrated_model import MOST_DIMENSIONS
+from astrolink_cli.clustering.sky import Sky
+from astrolink_cli.feature_space import sky_pair
 
 
 def _find(case: Case) -> Findings:
@@ -27,10 +29,10 @@ def _find(case: Case) -> Findings:
     seeds, tests = choose_seeds(candidates, points), tests_in(len(points))
     if (is_precise := has_distance(sample)) is None:
         return find_balls(points, seeds, tests)
-    assert sample.astrometry and sample.sky  # noqa: PT018
+    assert sample.astrometry
     balls = find_balls(points, seeds[~is_precise[points.first_rows[seeds]]], tests)
     distinct = points.first_rows[is_precise[points.first_rows]]
-    stars = StarTable(sample.astrometry, sample.sky)
+    stars = _star_table(sample)
     cells = find_cells(stars, sample.astrometry, distinct, all_peaks(candidates))
     table = finding_table(cell_significance(cells["evidence"]), found_by=b"counts", shape=CELL)
     odds = odds_in_cells(stars, cells, len(balls.table) + np.arange(len(cells)))
@@ -44,9 +46,17 @@ def _odds_of(findings: Findings, chosen: Ints, new: Sample) -> Array:
     odds = odds_in_balls(findings.parameters["balls"], in_balls, new)
     if not len(in_cells) or not len(new.values[0]):
         return odds
-    assert new.astrometry and new.sky  # noqa: PT018
     cells = findings.parameters["cells"][in_cells - balls]
-    return np.append(odds, odds_in_cells(StarTable(new.astrometry, new.sky), cells, in_cells))
+    return np.append(odds, odds_in_cells(_star_table(new), cells, in_cells))
+
+
+def _star_table(sample: Sample) -> StarTable:
+    """Cells need the stars' places, even if the run takes those for flat coordinates."""
+    assert sample.astrometry
+    angles = sample.astrometry.features.sky
+    is_shared = [index for index, _ in angles] == sky_pair(sample.space.scaling.features)
+    sky = sample.sky if sample.sky and is_shared else Sky.of_angles(sample.values, angles)
+    return StarTable(sample.astrometry, sky)
 
 
 JUDGE = Judge("counts", _find, _odds_of)
