@@ -21,10 +21,12 @@ SLACK = 2.0  # a factor of about two in chance
 LEVELS = np.array([64, 48, 32, 16, 8, 4])  # ranks among the fields, where thresholds fall
 
 
-def empty_fields():
-    random = np.random.default_rng([SEED, 2])
+def uneven_cones(random):
     for kind, (rows, runs) in itertools.product(UNEVEN, SIZES):
         yield from (empty_field(kind, rows, random, errors=run % 2) for run in range(runs))
+
+
+def galaxies(random):
     for rows, runs in GALAXIES:
         yield from (empty_galaxy(rows, random) for _ in range(runs))
 
@@ -49,15 +51,22 @@ def fit_tail(scores, tests):
     return [round(float((levels + scale * log_chances).max()) + SLACK, 2), round(float(scale), 2)]
 
 
+def lines_of(test, *sets):
+    """One for each set of fields in which enough fits took this test."""
+    for found in sets:
+        models = [own.parameters["models"] for own in found if "models" in own.parameters]
+        # Nothing claims its stars here, so one lump may be fitted many times: only the best counts.
+        scores = np.array([each[test].max(initial=-np.inf) for each in models])
+        if np.isfinite(scores).sum() >= LEVELS.max():
+            yield fit_tail(scores, sum(own.tests for own in found))
+
+
 if __name__ == "__main__":
-    tails = table()["mixture"]
+    tests, random = list(table()["mixture"]), np.random.default_rng([SEED, 2])
     # So that every fit is kept, and none is taken for a cluster.
-    table()["mixture"] = dict.fromkeys(tails, (-300, 200))
-    found = [findings_in(field) for field in empty_fields()]
-    models = [own.parameters["models"] for own in found if "models" in own.parameters]
-    tests = sum(own.tests for own in found)
-    # Nothing claims its stars here, so one lump may be fitted many times: only the best counts.
-    scores = {test: [each[test].max(initial=-np.inf) for each in models] for test in tails}
-    tails = {test: fit_tail(own, tests) for test, own in scores.items()}
+    table()["mixture"] = dict.fromkeys(tests, ((-300, 200),))
+    cones, wide = (list(map(findings_in, kind(random))) for kind in (uneven_cones, galaxies))
+    # The Galaxy's many tests would hide how often a small cone gives a middling score.
+    tails = {test: list(lines_of(test, cones, cones + wide)) for test in tests}
     TABLE_PATH.write_text(json.dumps(table() | {"mixture": tails}).replace("], ", "],\n ") + "\n")
-    print(f"{tests:,} tests: {tails}")
+    print(tails)

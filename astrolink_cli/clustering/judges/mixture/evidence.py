@@ -32,9 +32,14 @@ class Evidence(NamedTuple):
 
     @property
     def log_chance(self) -> float:
-        """In empty fields, one test exceeds a score s with the chance exp((offset - s) / scale)."""
-        tails = calibrated_model.table()["mixture"]
-        log_chances = [(tails[test][0] - getattr(self, test)) / tails[test][1] for test in tails]
+        """In empty fields, one test exceeds a score s with the chance exp((offset - s) / scale).
+
+        Each kind of empty field has its own line, and the highest holds.
+        """
+        log_chances = [
+            max((offset - getattr(self, test)) / scale for offset, scale in lines)
+            for test, lines in calibrated_model.table()["mixture"].items()
+        ]
         return float(min(*log_chances, -1e-3))
 
     @property
