@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import FeatureValues, Floats, Ints
+from astrolink_cli.arrays import FeatureValues, Floats, Ints, median
 from astrolink_cli.feature_space import AstrometricFeatures, unit_vectors
 
 PRECISE = 5.0  # a parallax over its error, from which it gives a distance to a fifth
@@ -43,7 +43,7 @@ class Astrometry(NamedTuple):
 
     def is_precise(self, rows: Ints) -> bool:
         """Whether a group's stars have distances, so that its size is known in pc."""
-        return bool(np.median(self.parallax(rows) - PRECISE * self.errors_of(rows)[0]) > 0)
+        return bool(median(self.parallax(rows) - PRECISE * self.errors_of(rows)[0]) > 0)
 
 
 def astrometric_errors(features: AstrometricFeatures, noise: Floats) -> Floats | None:
@@ -55,13 +55,13 @@ def astrometric_errors(features: AstrometricFeatures, noise: Floats) -> Floats |
         if not (is_known := column > 0).any():
             return None
         if not is_known.all():
-            column[~is_known] = np.median(column[is_known])
+            column[~is_known] = median(column[is_known])
     return errors
 
 
 def robust_scatter(values: Floats) -> float:
     """The standard deviation of a Gaussian with the same median absolute deviation."""
-    return _NORMAL_MAD * float(np.median(abs(values - np.median(values))))
+    return _NORMAL_MAD * float(median(abs(values - median(values))))
 
 
 def tangent_axes(directions: Floats) -> Floats:

@@ -30,5 +30,5 @@ class Workload(NamedTuple):
         each += 4 * (features + 3) * (features >= 12)  # a search by products
         if self.metric == "local":
             each += 8 * self.k_den + 4 * features * (features + 3)
-        each += self.fits_mixture * (60 + 8 * (features - 2) * (features + 1))
+        each += self.fits_mixture * (210 + 8 * (features - 2) * (features + 1))
         return _START_UP_BYTES + rows * each

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints
+from astrolink_cli.arrays import Floats, Ints, median
 from astrolink_cli.clustering.astrometry import Astrometry, robust_scatter, tangent_axes
 from astrolink_cli.kernels import helper
 
@@ -60,7 +60,7 @@ class Prior(NamedTuple):
 
     def is_decisive(self, rows: Ints) -> bool:
         """Whether a group that passes is truly colder than the disc, and so is no part of it."""
-        is_near = np.median(self.astrometry.parallax(rows)) > _FARTHEST
+        is_near = median(self.astrometry.parallax(rows)) > _FARTHEST
         return bool(is_near) and self.astrometry.is_precise(rows)
 
     def _has_distance(self, group: _Group) -> bool:
@@ -69,8 +69,8 @@ class Prior(NamedTuple):
         is_uncut = (
             self.astrometry.errors is not None and self.astrometry.parallax(group.rows).min() < 0
         )
-        bias = 0 if is_uncut else _ERROR_ALLOWANCE * np.median(errors)
-        uncertainty = 3 * np.median(errors) / np.sqrt(len(errors))
+        bias = 0 if is_uncut else _ERROR_ALLOWANCE * median(errors)
+        uncertainty = 3 * median(errors) / np.sqrt(len(errors))
         return bool(group.parallax > max(_LEAST_PARALLAX + uncertainty, bias))
 
     def _depth(self, group: _Group) -> float:
@@ -87,7 +87,7 @@ class Prior(NamedTuple):
         """
         parallax_errors, motion_errors = self.astrometry.errors_of(group.rows)
         axes = tangent_axes(group.directions)
-        if group.parallax > min(RESOLVED * np.median(parallax_errors), _NEARBY):
+        if group.parallax > min(RESOLVED * median(parallax_errors), _NEARBY):
             axes = axes * self.astrometry.parallax(group.rows) / group.parallax
         terms = np.concatenate(np.hstack([axes * term for term in group.drift]), axis=1)
         allowed = np.tile(np.hypot(limit, _ERROR_ALLOWANCE * motion_errors), 2)
@@ -102,7 +102,7 @@ def _group_of(astrometry: Astrometry, rows: Ints) -> _Group:
     if length > _STREAM * width and len(rows) >= _STREAM_ROWS:
         along, across = offsets / length
         drift = np.vstack([drift, along, along**2, across])
-    return _Group(rows, directions, float(np.median(astrometry.parallax(rows))), width, drift)
+    return _Group(rows, directions, float(median(astrometry.parallax(rows))), width, drift)
 
 
 def _principal_offsets(directions: Floats) -> Floats:

@@ -11,11 +11,29 @@ import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# Passes for what no kernel has: closures, array expressions, literals, and memory to release.
+_IDLE = {
+    "find_literally",
+    "inline_closure_likes",
+    "inline_inlinables",
+    "inline_overloads",
+    "ir_legalization",
+    "literal_unroll",
+    "LiteralPropagation",
+    "nopython_rewrites",
+}
+
 
 class Pipeline(Compiler):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.library = _Library(self.state.targetctx.codegen(), "astrolink")
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes[:] = [step for step in pipeline.passes if step[0].name() not in _IDLE]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _Library(JITCodeLibrary):

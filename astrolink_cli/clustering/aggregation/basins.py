@@ -14,6 +14,7 @@ from astrolink_cli.clustering.density.balloon import Densities
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.neighbours.distances import between
+from astrolink_cli.runtime.spilling import spilled
 from astrolink_cli.runtime.threads import each_chunk
 
 _CHUNK_POINTS = 1 << 14
@@ -43,6 +44,7 @@ def find_basins(distinct: DistinctPoints, densities: Densities) -> Basins:
     uphill = np.empty(len(distinct), np.int32)
     each_chunk(lambda start, stop: _point_uphill(graph, start, stop, uphill), len(distinct))
     basin = number_basins(uphill)
+    uphill = spilled(uphill)  # a run's memory peaks in the next step
 
     def saddles_of(start: int, stop: int) -> Edges:
         most = (stop - start) * densities.links.shape[1]
