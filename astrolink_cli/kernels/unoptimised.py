@@ -1,7 +1,7 @@
 """A numba pipeline that stops at LLVM's text.
 
 Numba optimises each helper twice and makes machine code of it, and then does so again within
-every caller. We want only the whole kernel, so we link first and optimise once: in half the time.
+every caller. We want only the whole kernel, so we link first and optimise once.
 """
 
 from types import SimpleNamespace

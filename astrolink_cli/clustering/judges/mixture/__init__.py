@@ -1,7 +1,8 @@
 """The judge for sky fields: a cluster is a shape on the sky times motions, against a field.
 
 *Motion* stands for every feature but the two on the sky. `docs/sky.md` writes the model down, in
-the order of `shapes`, `motions`, `field`, `likelihood`, `growing` and `evidence`.
+the order of `shapes`, `motions`, `field`, `likelihood`, `growing` and `evidence`. A fit is one
+kernel, in `maximising`, which calls `profiles`, `student`, `populations` and `scoring`.
 """
 
 from functools import cached_property

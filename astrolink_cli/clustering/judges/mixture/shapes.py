@@ -58,9 +58,14 @@ class Shape(ABC):
 
     def terms(self, offsets: Floats) -> Floats:
         """`[term, star]`, in which the mean motions are linear."""
-        along, across = offsets / self.unit.max()
-        bent = along.clip(-3, 3)  # beyond the members, a polynomial would run wild
-        return np.array([np.ones_like(along), along, across, bent * bent, bent**3][: self.drifts])
+        terms = np.ones((self.drifts, offsets.shape[1]))
+        if self.drifts > 1:
+            terms[1:3] = offsets / self.unit.max()
+        if self.drifts > 3:
+            bent = terms[1].clip(-3, 3)  # beyond the members, a polynomial would run wild
+            terms[3] = bent * bent
+            terms[4] = terms[3] * bent
+        return terms
 
 
 def spread_of(offsets: Floats, members: Floats) -> tuple[Floats, Floats]:
