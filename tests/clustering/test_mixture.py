@@ -127,6 +127,20 @@ def test_extract_equals_a_new_run(recut):
     assert np.array_equal(back.labels, load("first.h5").labels)
 
 
+@pytest.mark.parametrize("count", [1, 50])
+def test_new_rows_far_from_every_cluster_belong_to_none(random, count):
+    result = on_sky(sky_field(4000, [FAR], random))
+    elsewhere = {name: own[:count] for name, own in sky_field(50, [], random, (300, 40)).items()}
+    assert result.clusters["found_by"].tolist() == [b"", b"mixture"]
+    assert result.predict(elsewhere).tolist() == [0] * count
+
+
+def test_stars_that_all_have_one_place_are_still_clustered(random):
+    field = sky_field(4000, [FAR._replace(distance=0.3, velocity=(60.0, 60.0))], random)
+    result = on_sky(field | dict.fromkeys(("ra", "dec"), np.full(len(field["ra"]), 5.0)))
+    assert f1(result, field["cluster"])[0] > 0.8
+
+
 def test_membership_is_a_chance(random):
     chances, truths = [], []
     for _ in range(12):

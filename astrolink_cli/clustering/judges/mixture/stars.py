@@ -31,7 +31,7 @@ class Window(NamedTuple):
 
     @property
     def radius(self) -> float:
-        return max(float(abs(self.offsets).max()), _LEAST_RADIUS)
+        return float(abs(self.offsets).max(initial=_LEAST_RADIUS))
 
     def picked(self, stars: Ints) -> "Window":
         return Window(self.axes, *(own if own is None else own.take(stars, -1) for own in self[1:]))  # type: ignore[arg-type]
@@ -87,7 +87,10 @@ class Stars:
         return self.hashes.take(rows, axis=0)[:, 1 - draw] / 2.0**32
 
     def sample(self, about: int) -> Ints:
-        return np.flatnonzero(self.hashes[:, 1] <= min(-(-about * 2**32 // len(self)), 2**32) - 1)
+        """Stars at one place share a lot. If that leaves none, rows at even steps stand in."""
+        share = min(about / len(self), 1)
+        drawn = np.flatnonzero(self.hashes[:, 1] <= math.ceil(share * 2**32) - 1)
+        return drawn if len(drawn) else np.arange(0, len(self), round(1 / share))
 
     def motion_of(self, rows: Ints) -> Floats:
         """`[feature, star]`"""
