@@ -45,6 +45,8 @@ def ground_for(
     others = min(_OTHER_STARS / ((~is_eligible).sum() + 1), thinning)
     share = np.where(is_eligible, thinning, others)
     kept = np.flatnonzero(stars.lots(whole.rows) < share * drawn)
+    if not len(kept):  # stars at one place share a lot
+        return None
     window = whole.picked(kept)
     window = window._replace(weights=window.weights * free[window.rows] * thinning / share[kept])
     in_field = window.weights / (1 + odds[kept] * is_alike[kept] * _LIKELY)
