@@ -29,6 +29,10 @@ def store(array: Array, offset: int, vector: Vector) -> None:
     array.reshape(-1)[offset : offset + len(vector)] = vector
 
 
+def prefetch(array: Array, offset: int) -> None:
+    """Start to fetch this item from memory. It changes nothing, and any offset is safe."""
+
+
 def wide(value: Any) -> Vector:
     return np.full(WIDE, value)
 

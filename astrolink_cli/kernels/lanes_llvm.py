@@ -68,6 +68,15 @@ def _store(builder: Any, nothing: Any, data: Any, offset: Any, vector: Any) -> A
     return nothing(None)
 
 
+def _prefetch(builder: Any, nothing: Any, data: Any, offset: Any) -> Any:
+    address = _pointer(builder, ir.IntType(8), data, offset)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+    to_read, to_keep, as_data = _LANE(0), _LANE(3), _LANE(1)
+    fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+    builder.call(fetch, [address, to_read, to_keep, as_data])
+    return nothing(None)
+
+
 def _compare(builder: Any, relation: str, first: Any, second: Any) -> Any:
     whole = isinstance(first.type.element, ir.IntType)
     return (builder.icmp_signed if whole else builder.fcmp_ordered)(relation, first, second)
@@ -149,6 +158,7 @@ for _plain, _in_place, _operation in (
 _lanewise(lanes.minimum, _choose("<"))
 _lanewise(lanes.maximum, _choose(">"))
 step(lanes.store, lambda array, at, vector: types.none, _store, types.Array, types.Integer, Vector)
+step(lanes.prefetch, lambda array, at: types.none, _prefetch, types.Array, types.Integer)
 step(lanes.at_most, lambda first, second: types.int64, _at_most, Vector, types.Any)
 step(lanes.shift_in, _either_vector, _shift_in, Vector, Vector)
 step(lanes.lowest_bit, lambda bits: types.int64, _lowest_bit, types.Integer)
@@ -158,7 +168,10 @@ step(lanes.from_single_bits, lambda bits: types.float64, _from_single_bits, type
 step(lanes.ordinals, lambda vector: Vector(types.int32, WIDE), _reinterpret, Vector)
 step(lanes.bit_count, lambda bits: types.int64, lambda b, _, bits: b.ctpop(bits), types.Integer)
 step(
-    lanes.to_single, lambda v: Vector(types.float32, WIDE), lambda b, k, v: b.fptrunc(v, k), Vector
+    lanes.to_single,
+    lambda v: Vector(types.float32, v.width),
+    lambda b, k, v: b.fptrunc(v, k),
+    Vector,
 )
 reduce_by(lanes.least, _choose("<"))
 reduce_by(lanes.greatest, _choose(">"))

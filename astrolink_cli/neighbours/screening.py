@@ -29,6 +29,7 @@ from astrolink_cli.kernels.lanes import (
     minimum,
     narrow,
     ordinals,
+    prefetch,
     shift_in,
     store,
     to_single,
@@ -115,6 +116,7 @@ def walk(
     while depth:
         depth -= 1
         node = stack[depth]
+        _prefetch_children(tree, node)
         if periods is None:
             distances = _to_box(tree, node, scale, screen)
         else:
@@ -131,6 +133,8 @@ def walk(
             left_first = (
                 2 * screen.origin[axis, 0] < tree.boxes[left, axis, 1] + tree.boxes[right, axis, 0]
             )
+            if right == left + 1:
+                _prefetch_two_leaves(tree, int64(tree.spans[np.uint64(node), 0]))
             stack[depth], stack[depth + 1] = (right, left) if left_first else (left, right)
             depth += 2
         else:
@@ -141,11 +145,33 @@ def walk(
 
 
 @helper
+def _prefetch_children(tree: Tree, node: int) -> None:
+    edges = 2 * tree.leaves.shape[1]
+    for edge in range(0, edges, NARROW):
+        prefetch(tree.boxes, (node + 1) * edges + edge)
+        prefetch(tree.boxes, int64(tree.right[np.uint64(node)]) * edges + edge)
+
+
+@helper
+def _prefetch_two_leaves(tree: Tree, first: int) -> None:
+    features = tree.leaves.shape[1]
+    for row in range(2 * features):
+        prefetch(tree.leaves, (first * features + row) * LEAF)
+
+
+@helper
 def _to_box(tree: Tree, node: int, scale: float, screen: Screen) -> Vector:
-    for axis in range(tree.leaves.shape[1]):
-        for side in range(2):
-            edge = tree.boxes[np.uint64(node), axis, side] - screen.origin[axis, side]
-            screen.box[axis, side] = edge * scale
+    edges = 2 * tree.leaves.shape[1]
+    if edges >= NARROW:
+        for first in range(0, edges, NARROW):
+            at = min(first, edges - NARROW)  # the last vector may overlap the one before
+            offsets = load_narrow(tree.boxes, node * edges + at) - load_narrow(screen.origin, at)
+            store(screen.box, at, to_single(offsets * scale))
+    else:
+        for axis in range(tree.leaves.shape[1]):
+            for side in range(2):
+                edge = tree.boxes[np.uint64(node), axis, side] - screen.origin[axis, side]
+                screen.box[axis, side] = edge * scale
     total = wide(np.float32(screen.floor))
     for axis in range(tree.leaves.shape[1]):
         values = load_wide(screen.queries, axis * LEAF)
