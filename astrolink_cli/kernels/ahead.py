@@ -2,15 +2,23 @@
 
 `usual.json` lists the kernels of two kinds of run, "sky" and "flat", in the order of their first
 use, with their arguments' types. It is only a hint: a run compiles whatever it does not find.
+
+Whoever compiles a kernel *claims* it, by a lock on one byte of a file that they all share. The
+system lifts the locks of a process that ends, so none waits for a helper that has died.
 """
 
 import atexit
+import fcntl
+import functools
 import importlib
 import json
+import os
 import subprocess
 import sys
+import tempfile
+import zlib
+from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,21 +35,34 @@ USUAL = Path(__file__).with_name("usual.json")
 _MOST_HELPERS = 3  # with more, the slowest kernel alone sets the time
 _HELPER_BYTES = 1 << 30  # four times what one takes, so that none crowds a job's memory
 
+_Form = tuple[Callable[..., Any], tuple[Any, ...]]  # a kernel, and its arguments' types
+
 
 def help_a_first_run(kind: str, threads: int) -> None:
     """From now on, if a kernel has to be compiled."""
-    dispatch.ON_FIRST_COMPILE[:] = [partial(_start_helpers, kind, threads)]
+    dispatch.SHARED_COMPILER[:] = [functools.partial(_compile_with_help, kind, threads)]
 
 
-def _start_helpers(kind: str, threads: int) -> None:
-    """One for each spare thread. They end with this process."""
+def _compile_with_help(kind: str, threads: int, form: _Form) -> bytes:
+    claims = _start_helpers(kind, threads)
+    return dispatch.compiled(*form) if claims is None else compile_for_run(kind, claims, form)
+
+
+@functools.cache
+def _start_helpers(kind: str, threads: int) -> int | None:
+    """One for each spare thread. They end with this process. Returns the file of claims."""
     count = min(threads - 1, _MOST_HELPERS, available_memory() // _HELPER_BYTES - 1)
-    for number in range(count if writable_folder() else 0):
-        command = [sys.executable, "-P", "-m", __name__, kind, str(number), str(count)]
-        with suppress(OSError):
-            helper = start_child(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            ON_EXIT.append(helper.kill)
-            atexit.register(_end, helper)
+    claims = None
+    if count > 0 and writable_folder():
+        with suppress(OSError), tempfile.TemporaryFile() as file:
+            claims = os.dup(file.fileno())
+            command = [sys.executable, "-P", "-m", __name__, kind, str(claims)]
+            silent = subprocess.DEVNULL
+            for _ in range(count):
+                helper = start_child(command, claims, stdout=silent, stderr=silent)
+                ON_EXIT.append(helper.kill)
+                atexit.register(_end, helper)
+    return claims
 
 
 def _end(helper: "subprocess.Popen[bytes]") -> None:
@@ -72,21 +93,51 @@ def _named(name: str) -> Any:
     return getattr(importlib.import_module(module), own)
 
 
-def compile_share(kind: str, number: int, helpers: int) -> None:
+def _usual_forms(kind: str) -> list[_Form]:
+    listed = json.loads(USUAL.read_text())[kind]
+    return [(_named(name).__wrapped__, _from_json(layout)) for name, layout in listed]
+
+
+def compile_for_run(kind: str, claims: int, form: _Form) -> bytes:
+    """While a helper has this kernel, the run compiles those that it will need next."""
+    code = _unless_claimed(claims, form)
+    spare = [] if code else _usual_forms(kind)
+    while not code and spare:
+        _unless_claimed(claims, spare.pop(0))
+        code = _unless_claimed(claims, form)
+    return code or _unless_claimed(claims, form, wait=True)
+
+
+def compile_for_helper(kind: str, claims: int) -> None:
     """From the last kernel back, to meet the run that goes from the first on.
 
-    A kernel's later forms are left to the run, which has done most of the work for them.
+    A kernel's later forms come last: the run has done most of the work for them.
     """
-    first_forms: dict[str, list[Any]] = {}
-    for name, layout in json.loads(USUAL.read_text())[kind]:
-        first_forms.setdefault(name, layout)
-    for name, layout in [*first_forms.items()][::-1][number::helpers]:
-        function, types = _named(name).__wrapped__, _from_json(layout)
-        if cache.read(cache.entry_name(function, types)) is None:
-            dispatch.compiled(function, types)
+    forms = _usual_forms(kind)
+    firsts = [form for at, form in enumerate(forms) if form[0] not in dict(forms[:at])]
+    for form in firsts[::-1] + [form for form in forms if form not in firsts]:
+        _unless_claimed(claims, form)
+
+
+def _unless_claimed(claims: int, form: _Form, wait: bool = False) -> bytes:
+    """Its machine code, from the cache or compiled now. Empty if another process has the claim."""
+    name = cache.entry_name(*form)
+    byte = zlib.crc32(name.encode()) >> 1
+    try:
+        fcntl.lockf(claims, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB), 1, byte)
+    except (BlockingIOError, PermissionError):
+        if not wait:
+            return b""
+    except OSError:  # a disk without locks costs only time
+        pass
+    try:
+        return cache.read(name) or dispatch.compiled(*form)
+    finally:
+        with suppress(OSError):
+            fcntl.lockf(claims, fcntl.LOCK_UN, 1, byte)
 
 
 if __name__ == "__main__":
     end_with_parent()
     collect_seldom()
-    compile_share(sys.argv[1], *map(int, sys.argv[2:]))
+    compile_for_helper(sys.argv[1], int(sys.argv[2]))

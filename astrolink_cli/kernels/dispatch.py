@@ -25,7 +25,7 @@ _Runner = Callable[[tuple[Any, ...], list[int]], int]
 
 HELPERS: list[Callable[..., Any]] = []
 KERNELS: dict[Callable[..., Any], dict[tuple[Any, ...], _Runner]] = {}  # by their arguments' types
-ON_FIRST_COMPILE: list[Callable[[], None]] = []
+SHARED_COMPILER: list[Callable[[Any], bytes]] = []  # if other processes help
 
 # Numba's calling convention. Ctypes releases the GIL, so plain threads run kernels in parallel.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
@@ -150,7 +150,8 @@ def _address(function: Callable[..., Any], layout: tuple[Any, ...]) -> int:
     if code is None:
         _announce_compiling()
         with compiling():
-            code = compiled(function, layout)
+            form = function, layout
+            code = SHARED_COMPILER[0](form) if SHARED_COMPILER else compiled(*form)
     return machine.load(code)
 
 
@@ -170,8 +171,6 @@ def compiled(function: Callable[..., Any], layout: tuple[Any, ...]) -> bytes:
 @functools.cache
 def _announce_compiling() -> None:
     log.info("compiling for this processor; later runs will skip this")
-    for action in ON_FIRST_COMPILE:
-        action()
 
 
 @functools.cache

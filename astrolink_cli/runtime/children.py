@@ -14,12 +14,18 @@ from typing import Any
 _PIPE = "ASTROLINK_PARENT_PIPE"
 
 
-def start_child(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
+def start_child(
+    command: list[str], *shared_files: int, **options: Any
+) -> "subprocess.Popen[bytes]":
     """The child must call `end_with_parent`."""
     reader = _lifeline()
     environment = os.environ | {_PIPE: str(reader)}
     return subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, env=environment, pass_fds=[reader], **options
+        command,
+        stdin=subprocess.DEVNULL,
+        env=environment,
+        pass_fds=[reader, *shared_files],
+        **options,
     )
 
 
