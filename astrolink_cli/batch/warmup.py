@@ -19,7 +19,13 @@ from astrolink_cli.neighbours.approximate import refine
 from astrolink_cli.neighbours.boundary import add_neighbours, balls_touching
 from astrolink_cli.neighbours.gravity import potential
 from astrolink_cli.neighbours.products import ProductSearch
-from astrolink_cli.neighbours.search import search, search_from
+from astrolink_cli.neighbours.search import (
+    USUAL_FEATURES,
+    USUAL_K,
+    WORTH_COMPILING,
+    search,
+    search_from,
+)
 from astrolink_cli.neighbours.tree import build_tree
 from astrolink_cli.runtime.journal import log
 from astrolink_cli.settings import Settings
@@ -56,6 +62,7 @@ def fill_cache() -> Path:
     finally:
         log.removeFilter(_not_a_warning)
     _call_other_kernels(points)
+    _search_large_trees()
     return folder
 
 
@@ -67,9 +74,13 @@ def _call_other_kernels(points: Floats) -> None:
     add_neighbours(search(tree, ties, 3, 0, 1), search_from(tree, ties, points.T, 3), ties)
     potential(tree, np.ones(len(points)), 0.1)
     ProductSearch(tree, ties, 3)(0, 1)
-    for features in (6, 8):
-        search(build_tree(np.resize(points.T, (features, len(points)))), ties, 20, 0, 1)
     refine(tree, ties, np.zeros((len(points), 1), np.int32), 1, 0, 1)
+
+
+def _search_large_trees() -> None:
+    random, ties = np.random.default_rng(0), np.arange(WORTH_COMPILING, dtype=np.uint64)
+    for features in USUAL_FEATURES:
+        search(build_tree(random.random((features, len(ties)))), ties, USUAL_K, 0, 1)
 
 
 def _not_a_warning(record: logging.LogRecord) -> bool:

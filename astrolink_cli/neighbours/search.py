@@ -21,7 +21,8 @@ from astrolink_cli.runtime.work import count_work
 
 # These get code of their own, which is a fifth faster: positions; phase space or a sky field; and
 # phase space with two abundances.
-_USUAL_SHAPES = ((20, 3), (20, 6), (20, 8))
+USUAL_K, USUAL_FEATURES = 20, (3, 6, 8)
+WORTH_COMPILING = 1 << 15  # points. With fewer, that code saves 20 ms and takes a second to make
 
 
 class Neighbours(NamedTuple):
@@ -53,7 +54,8 @@ def search(
     found = Neighbours(np.empty((stop - start, k), np.int32), np.empty((stop - start, k)))
     limits = np.empty(0) if limits is None else limits
     screen, filled = new_screen(k, tree.leaves.shape[1]), found
-    if (k, tree.leaves.shape[1]) in _USUAL_SHAPES and periods is None:
+    is_usual = k == USUAL_K and tree.leaves.shape[1] in USUAL_FEATURES and periods is None
+    if is_usual and len(ties) >= WORTH_COMPILING:
         tree, asking, filled, screen = map(_with_fixed_rows, (tree, asking, found, screen))
     scans = _search(tree, asking, queries is None, ties, periods, limits, start, filled, screen)
     count_work("distances", scans * LEAF)

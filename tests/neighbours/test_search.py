@@ -4,7 +4,7 @@ import pytest
 from astrolink_cli.kernels import kernel, lanes
 from astrolink_cli.kernels.lanes import at_most, load_narrow, load_wide, store
 from astrolink_cli.neighbours.products import ProductSearch
-from astrolink_cli.neighbours.search import search, search_from
+from astrolink_cli.neighbours.search import USUAL_FEATURES, USUAL_K, search, search_from
 from astrolink_cli.neighbours.tree import LEAF, build_tree, coordinates
 from astrolink_cli.runtime.threads import using_threads
 
@@ -43,10 +43,26 @@ def check_against_brute_force(features, k, random, periods=None):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(
     ("features", "count", "k"),
-    [(1, 500, 20), (2, 33, 33), (3, 700, 20), (3, 5, 2), (6, 640, 8), (8, 450, 100), (40, 300, 24)],
+    [
+        (1, 500, 20),
+        (2, 33, 33),
+        (3, 700, 20),
+        (3, 5, 2),
+        (5, 400, 20),
+        (6, 640, 8),
+        (8, 450, 100),
+        (40, 300, 24),
+    ],
 )
 def test_equals_brute_force(shape, features, count, k, random):
     check_against_brute_force(SHAPES[shape](random, features, count), k, random)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("features", USUAL_FEATURES)
+def test_the_code_for_large_trees_equals_brute_force(shape, features, random, monkeypatch):
+    monkeypatch.setattr("astrolink_cli.neighbours.search.WORTH_COMPILING", 0)
+    check_against_brute_force(SHAPES[shape](random, features, 700), USUAL_K, random)
 
 
 @pytest.mark.parametrize("periods", [[1.0], [1.0, np.inf], [1.0, 1.0, 1.0]])
