@@ -10,7 +10,7 @@ from astrolink_cli.features.error_columns import ErrorColumns
 from astrolink_cli.features.expression import Columns, Expression
 from astrolink_cli.features.operations import as_real
 from astrolink_cli.features.recipe import Recipe
-from astrolink_cli.runtime.threads import each_chunk
+from astrolink_cli.runtime.threads import each_chunk, take
 
 _STEP = 0.1  # of an error, over which an expression's slope is taken
 _SHRINK = 0.99  # correlations are often rounded to two digits
@@ -81,4 +81,4 @@ def _correlations(plan: ErrorColumns, block: Columns, rows: int) -> Floats:
 
 
 def picked_noise(noise: Floats | None, rows: Ints) -> Floats | None:
-    return None if noise is None else noise.take(rows, axis=0)
+    return None if noise is None else take(noise, rows)

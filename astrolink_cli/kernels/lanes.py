@@ -13,6 +13,7 @@ from astrolink_cli.arrays import Array
 
 WIDE = 32
 NARROW = 8
+AHEAD = 24  # steps of a short loop that a fetch from memory takes
 
 Vector: TypeAlias = Any
 

@@ -92,8 +92,8 @@ def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
 
 def take(values: Array, indices: Ints) -> Array:
     """`values[indices]`, threaded. The indices must be in range."""
-    taken = np.empty(len(indices), values.dtype)
-    each_chunk(lambda a, b: values.take(indices[a:b], out=taken[a:b], mode="clip"), len(indices))
+    taken = np.empty((len(indices), *values.shape[1:]), values.dtype)
+    each_chunk(lambda a, b: values.take(indices[a:b], 0, taken[a:b], "clip"), len(indices))
     return taken
 
 

@@ -11,8 +11,9 @@ from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.neighbours.search import Neighbours
 from astrolink_cli.neighbours.sparse import neighbours_of, offsets_of
 from astrolink_cli.neighbours.tree import arrange, coordinates, pack_blocks
-from astrolink_cli.runtime.threads import inverse
+from astrolink_cli.runtime.threads import each_chunk, inverse
 
+_BLOCK_POINTS = 1024
 _HOSTS_APART = 2.0**100  # so far that no two hosts' rows are neighbours, and squares stay finite
 
 
@@ -84,7 +85,10 @@ class Points:
 
     def nearest(self, points: Ints, k: int) -> Neighbours:
         order = np.argsort(self._places[points])
-        found = self._search(points[order], k)
+        blocks = each_chunk(
+            lambda a, b: self._search(points[order[a:b]], k), len(order), _BLOCK_POINTS
+        )
+        found = Neighbours(*map(np.concatenate, zip(*blocks, strict=True)))
         undone = inverse(order)
         return Neighbours(
             self._tree.source[found.positions[undone]], found.squared_distances[undone]

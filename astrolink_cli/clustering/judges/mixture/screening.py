@@ -15,6 +15,7 @@ from astrolink_cli.clustering.judges.mixture.table import StarTable
 from astrolink_cli.clustering.judges.mixture.windows import FEWEST_STARS
 from astrolink_cli.clustering.significance.binomial import share_gain
 from astrolink_cli.kernels import kernel
+from astrolink_cli.kernels.lanes import AHEAD, prefetch
 from astrolink_cli.kernels.matrices import pair
 
 WORTH_A_FIT = 6.0  # a log-likelihood ratio
@@ -88,15 +89,24 @@ def _count_alike(
     alike: Ints,
 ) -> int:
     count = rank = 0
-    for row in rows:
+    for at in range(len(rows)):
+        row, ahead = np.uint64(rows[at]), rows[np.uint64(min(at + AHEAD, len(rows) - 1))]
+        prefetch(hashes, 2 * ahead)
+        prefetch(free, ahead)
         is_free = int(hashes[row, 0] / 2.0**32 < free[row])
         rows[count] = row
         count += is_free & int(hashes[row, 1] / 2.0**32 * rank < SCREEN_STARS)
         rank += is_free
+    places = alike[-1]  # until the last width's counts take their place
+    for star in range(count):
+        places[star] = table.places[np.uint64(rows[star])]
     for width in range(len(variances)):
         so_far = 0
         for star in range(count):
-            place, spread = np.uint64(table.places[rows[star]]), 0.0
+            place, spread = np.uint64(places[star]), 0.0
+            ahead = places[np.uint64(min(star + AHEAD, count - 1))]
+            prefetch(table.motion, ahead * len(mean))
+            prefetch(table.noise, ahead * len(table.units))
             for i in range(len(mean)):
                 variance = variances[width, i]
                 if len(table.units):
