@@ -3,12 +3,12 @@
 The library pytreegrav does this too, but compiles for half a minute in every process.
 """
 
-import math
-
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
+from astrolink_cli.kernels.lanes import Vector, load_wide, store, wide
+from astrolink_cli.kernels.vectors import root
 from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree
 from astrolink_cli.runtime.threads import each_chunk
 
@@ -30,11 +30,11 @@ def potential(tree: Tree, masses: Floats, softening: float) -> Floats:
     # Rounding in the running sums must not put the centre of a light node outside it.
     nodes[:, :3] = nodes[:, :3].clip(tree.boxes[:, :, 0], tree.boxes[:, :, 1])
     reach = (np.ptp(tree.boxes, axis=2) ** 2).sum(axis=1) / _OPENING**2
-    sums = np.zeros((leaves, LEAF))
+    sums, others = np.empty((leaves, LEAF)), 1 - np.eye(LEAF)
 
     def walk(start: int, stop: int) -> None:
         stack = np.empty(STACK_DEPTH, np.int64)
-        _walk(tree, ordered, nodes, reach, float(softening) ** 2, start, stop, stack, sums)
+        _walk(tree, ordered, others, nodes, reach, float(softening) ** 2, start, stop, stack, sums)
 
     each_chunk(walk, leaves, _CHUNK_LEAVES)
     found = np.empty(count)
@@ -46,6 +46,7 @@ def potential(tree: Tree, masses: Floats, softening: float) -> Floats:
 def _walk(
     tree: Tree,
     masses: Floats,
+    others: Floats,  # [lane, lane]: 0 for a point and itself
     nodes: Floats,
     reach: Floats,
     softening: float,
@@ -61,7 +62,7 @@ def _walk(
             right = int64(tree.right[own])
             own = right if leaf >= tree.spans[right, 0] else own + 1
         stack[0] = 0
-        depth = 1
+        depth, total = 1, wide(0.0)
         while depth:
             depth -= 1
             node = stack[depth]
@@ -74,7 +75,7 @@ def _walk(
                 nearest += gap * gap
             if nearest > reach[node]:
                 x, y, z = nodes[node, 0], nodes[node, 1], nodes[node, 2]
-                _add(tree.leaves, leaf, x, y, z, nodes[node, 3], softening, -1, sums)
+                total = total + nodes[node, 3] / _distances(tree.leaves, leaf, x, y, z, softening)
             elif tree.right[node]:
                 stack[depth], stack[depth + 1] = tree.right[node], node + 1
                 depth += 2
@@ -84,23 +85,17 @@ def _walk(
                     x = tree.leaves[other, 0, lane]
                     y = tree.leaves[other, 1, lane]
                     z = tree.leaves[other, 2, lane]
-                    itself = lane if other == leaf else -1
-                    _add(tree.leaves, leaf, x, y, z, masses[other, lane], softening, itself, sums)
+                    mass = wide(masses[other, lane])
+                    if other == leaf:
+                        mass = mass * load_wide(others, lane * LEAF)
+                    total = total + mass / _distances(tree.leaves, leaf, x, y, z, softening)
+        store(sums, leaf * LEAF, total)
 
 
 @helper
-def _add(
-    leaves: Floats,
-    leaf: int,
-    x: float,
-    y: float,
-    z: float,
-    mass: float,
-    softening: float,
-    skipped: int,
-    sums: Floats,
-) -> None:
-    for lane in range(LEAF):
-        squared = softening + (leaves[leaf, 0, lane] - x) ** 2
-        squared += (leaves[leaf, 1, lane] - y) ** 2 + (leaves[leaf, 2, lane] - z) ** 2
-        sums[leaf, lane] += (0.0 if lane == skipped else mass) / math.sqrt(squared)
+def _distances(leaves: Floats, leaf: int, x: float, y: float, z: float, softening: float) -> Vector:
+    """Softened, from a place to each point of a leaf."""
+    in_x = load_wide(leaves, 3 * leaf * LEAF) - x
+    in_y = load_wide(leaves, (3 * leaf + 1) * LEAF) - y
+    in_z = load_wide(leaves, (3 * leaf + 2) * LEAF) - z
+    return root((softening + in_x * in_x) + (in_y * in_y + in_z * in_z))
