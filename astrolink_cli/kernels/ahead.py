@@ -109,13 +109,8 @@ def compile_for_run(kind: str, claims: int, form: _Form) -> bytes:
 
 
 def compile_for_helper(kind: str, claims: int) -> None:
-    """From the last kernel back, to meet the run that goes from the first on.
-
-    A kernel's later forms come last: the run has done most of the work for them.
-    """
-    forms = _usual_forms(kind)
-    firsts = [form for at, form in enumerate(forms) if form[0] not in dict(forms[:at])]
-    for form in firsts[::-1] + [form for form in forms if form not in firsts]:
+    """From the last kernel back, to meet the run that goes from the first on."""
+    for form in reversed(_usual_forms(kind)):
         _unless_claimed(claims, form)
 
 
