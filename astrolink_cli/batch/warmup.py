@@ -23,8 +23,7 @@ from astrolink_cli.neighbours.search import (
     USUAL_FEATURES,
     USUAL_K,
     WORTH_COMPILING,
-    search,
-    search_from,
+    TreeSearch,
 )
 from astrolink_cli.neighbours.tree import build_tree
 from astrolink_cli.runtime.journal import log
@@ -69,18 +68,19 @@ def fill_cache() -> Path:
 def _call_other_kernels(points: Floats) -> None:
     """Those of Dask workers, of the approximate search, and of `measure`."""
     tree, ties = build_tree(points.T), np.arange(len(points), dtype=np.uint64)
+    search = TreeSearch(tree, ties)
     for periods in (None, np.full(3, 100.0)):
         balls_touching(tree, 0, np.ones(len(points)), tree.boxes[:1], periods)
-    add_neighbours(search(tree, ties, 3, 0, 1), search_from(tree, ties, points.T, 3), ties)
+    add_neighbours(search.of_range(3, 0, 1), search.of_points(3, points.T), ties)
     potential(tree, np.ones(len(points)), 0.1)
-    ProductSearch(tree, ties, 3)(0, 1)
-    refine(tree, ties, np.zeros((len(points), 1), np.int32), 1, 0, 1)
+    ProductSearch(search, 3)(0, 1)
+    refine(search, np.zeros((len(points), 1), np.int32), 1, 0, 1)
 
 
 def _search_large_trees() -> None:
-    random, ties = np.random.default_rng(0), np.arange(WORTH_COMPILING, dtype=np.uint64)
+    random = np.random.default_rng(0)
     for features in USUAL_FEATURES:
-        search(build_tree(random.random((features, len(ties)))), ties, USUAL_K, 0, 1)
+        TreeSearch(build_tree(random.random((features, WORTH_COMPILING)))).of_range(USUAL_K, 0, 1)
 
 
 def _not_a_warning(record: logging.LogRecord) -> bool:

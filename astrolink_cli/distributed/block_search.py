@@ -22,7 +22,8 @@ from astrolink_cli.distributed.exchange import Parcel, exchange
 from astrolink_cli.distributed.scattered import Columns, Scattered
 from astrolink_cli.distributed.workers import Future, Workers
 from astrolink_cli.neighbours.boundary import add_neighbours, balls_touching
-from astrolink_cli.neighbours.search import Neighbours, search_from
+from astrolink_cli.neighbours.lists import Neighbours
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import LEAF, build_tree, coordinates, pack_leaves
 
 
@@ -94,9 +95,8 @@ def _search(
 def _lend(k: int, first: int, own: DistinctPoints, requests: Parcel) -> Parcel:
     """To each block, once, the points that are among the k nearest in any of its balls."""
     radii = requests["radii"]
-    found = search_from(
-        own.tree, own.ties, requests["points"], min(k, len(own)), own.periods, radii
-    )
+    search = TreeSearch(own.tree, own.ties, own.periods)
+    found = search.of_points(min(k, len(own)), requests["points"], radii)
     pairs = requests["from"][:, None] << 32 | found.positions
     pairs = np.unique(pairs[found.squared_distances <= radii[:, None]])
     lent = pairs & 0xFFFFFFFF
@@ -123,7 +123,7 @@ def _settle(
     if borrowed:
         tree, k = build_tree(loan["points"]), min(lists.positions.shape[1], borrowed)
         asking, radii = coordinates(own.tree, rim).T, lists.squared_distances[:, -1]
-        found = search_from(tree, loan["ties"][tree.source], asking, k, own.periods, radii)
+        found = TreeSearch(tree, loan["ties"][tree.source], own.periods).of_points(k, asking, radii)
         add_neighbours(lists, found._replace(positions=offset + tree.source[found[0]]), ties)
         leaves = np.concatenate([leaves, pack_leaves(loan["points"])])
     counts, weights = (

@@ -1,6 +1,7 @@
 """Vector steps for kernels. These bodies say what each means; `lanes_llvm` has the fast form.
 
 A vector also takes +, -, * and /, with another vector, an integer or a number of its own type.
+One of integers takes +, &, | and << instead.
 """
 
 import ctypes
@@ -77,8 +78,27 @@ def bit_count(bits: int) -> int:
 
 
 def to_single(vector: Vector) -> Vector:
-    """In single precision, whose products and sums may be fused: use it only to screen."""
     return vector.astype(np.float32)
+
+
+def to_whole(vector: Vector) -> Vector:
+    """Cut down to 32-bit integers."""
+    return vector.astype(np.int32)
+
+
+def squared_gaps(pair: Any, pairs: Vector) -> Vector:
+    """A *pair* is two 16-bit numbers in one of 32 bits. This adds up the squares of both gaps."""
+    gaps = _halves(pair) - _halves(pairs)
+    return np.square(gaps, dtype=np.int32).sum(axis=1, dtype=np.int32)
+
+
+def held_between(pair: Any, lows: Vector, highs: Vector) -> Vector:
+    """The pair, with each of its halves clipped to those of a low pair and a high one."""
+    return _halves(pair).clip(_halves(lows), _halves(highs)).view(np.int32).ravel()
+
+
+def _halves(pairs: Any) -> Array:
+    return np.atleast_1d(pairs).view(np.int16).reshape(-1, 2)
 
 
 def ordinals(vector: Vector) -> Vector:

@@ -11,7 +11,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from astrolink_cli.kernels import lanes
 from astrolink_cli.kernels.lanes import NARROW, WIDE
 
-_LANE, _SINGLE = ir.IntType(32), ir.FloatType()
+_HALF, _LANE, _SINGLE = ir.IntType(16), ir.IntType(32), ir.FloatType()
 
 
 class Vector(types.Type):
@@ -77,9 +77,13 @@ def _prefetch(builder: Any, nothing: Any, data: Any, offset: Any) -> Any:
     return nothing(None)
 
 
+def _is_whole(vector: Any) -> bool:
+    return isinstance(vector.type.element, ir.IntType)
+
+
 def _compare(builder: Any, relation: str, first: Any, second: Any) -> Any:
-    whole = isinstance(first.type.element, ir.IntType)
-    return (builder.icmp_signed if whole else builder.fcmp_ordered)(relation, first, second)
+    compare = builder.icmp_signed if _is_whole(first) else builder.fcmp_ordered
+    return compare(relation, first, second)
 
 
 def _at_most(builder: Any, word: Any, first: Any, second: Any) -> Any:
@@ -105,11 +109,34 @@ def reduce_by(function: Any, combine: Callable[..., Any]) -> None:
     step(function, lambda vector: vector.dtype, emit, Vector)
 
 
-def _fusing(operation: Callable[..., Any]) -> Callable[..., Any]:
-    """Doubles must round alike on every processor. Singles only screen, so they need not."""
-    return lambda builder, a, b: operation(
-        builder, a, b, flags=["contract"] * (a.type.element == _SINGLE)
-    )
+def _add(builder: Any, first: Any, second: Any) -> Any:
+    return (builder.add if _is_whole(first) else builder.fadd)(first, second)
+
+
+def _to_single(builder: Any, kind: Any, vector: Any) -> Any:
+    return (builder.sitofp if _is_whole(vector) else builder.fptrunc)(vector, kind)
+
+
+def _to_whole(builder: Any, kind: Any, vector: Any) -> Any:
+    return builder.fptosi(vector, kind)
+
+
+def _halves(builder: Any, kind: Any, pairs: Any) -> Any:
+    return builder.bitcast(_spread(builder, kind, pairs), ir.VectorType(_HALF, 2 * kind.count))
+
+
+def _squared_gaps(builder: Any, kind: Any, pair: Any, pairs: Any) -> Any:
+    """LLVM knows this pattern as one instruction: x86's `pmaddwd`."""
+    gaps = builder.sub(_halves(builder, kind, pair), _halves(builder, kind, pairs))
+    gaps = builder.sext(gaps, ir.VectorType(_LANE, 2 * kind.count))
+    squares = builder.mul(gaps, gaps)
+    lanes = ([*range(first, 2 * kind.count, 2)] for first in (0, 1))
+    return builder.add(*(_shuffle(builder, squares, squares, half) for half in lanes))
+
+
+def _held_between(builder: Any, kind: Any, *pairs: Any) -> Any:
+    value, low, high = (_halves(builder, kind, part) for part in pairs)
+    return builder.bitcast(_choose("<")(builder, _choose(">")(builder, value, low), high), kind)
 
 
 def _single_bits(builder: Any, word: Any, value: Any) -> Any:
@@ -148,9 +175,12 @@ def _lowest_bit(builder: Any, word: Any, bits: Any) -> Any:
 _sized(WIDE, lanes.load_wide, lanes.wide)
 _sized(NARROW, lanes.load_narrow, lanes.narrow)
 for _plain, _in_place, _operation in (
-    (operator.add, operator.iadd, _fusing(ir.IRBuilder.fadd)),
+    (operator.add, operator.iadd, _add),
     (operator.sub, operator.isub, ir.IRBuilder.fsub),
-    (operator.mul, operator.imul, _fusing(ir.IRBuilder.fmul)),
+    (operator.mul, operator.imul, ir.IRBuilder.fmul),
+    (operator.and_, operator.iand, ir.IRBuilder.and_),
+    (operator.or_, operator.ior, ir.IRBuilder.or_),
+    (operator.lshift, operator.ilshift, ir.IRBuilder.shl),
     (operator.truediv, operator.itruediv, ir.IRBuilder.fdiv),
 ):
     _lanewise(_plain, _operation)
@@ -167,11 +197,9 @@ step(lanes.single_bits, lambda value: types.int64, _single_bits, types.Float)
 step(lanes.from_single_bits, lambda bits: types.float64, _from_single_bits, types.Integer)
 step(lanes.ordinals, lambda vector: Vector(types.int32, WIDE), _reinterpret, Vector)
 step(lanes.bit_count, lambda bits: types.int64, lambda b, _, bits: b.ctpop(bits), types.Integer)
-step(
-    lanes.to_single,
-    lambda v: Vector(types.float32, v.width),
-    lambda b, k, v: b.fptrunc(v, k),
-    Vector,
-)
+step(lanes.to_single, lambda vector: Vector(types.float32, vector.width), _to_single, Vector)
+step(lanes.to_whole, lambda vector: Vector(types.int32, vector.width), _to_whole, Vector)
+step(lanes.squared_gaps, lambda pair, pairs: pairs, _squared_gaps, types.Any, Vector)
+step(lanes.held_between, lambda pair, lows, highs: lows, _held_between, types.Any, Vector, Vector)
 reduce_by(lanes.least, _choose("<"))
 reduce_by(lanes.greatest, _choose(">"))

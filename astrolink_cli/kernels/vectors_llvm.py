@@ -94,7 +94,8 @@ def _clear(builder: Any, nothing: Any, array: Any) -> Any:
 
 
 def _root(builder: Any, kind: Any, vector: Any) -> Any:
-    name, signature = f"llvm.sqrt.v{kind.count}f64", ir.FunctionType(kind, [kind])
+    name = f"llvm.sqrt.v{kind.count}{kind.element.intrinsic_name}"
+    signature = ir.FunctionType(kind, [kind])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [vector])
 
 

@@ -6,7 +6,7 @@ from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering.hosts.finding import hosts_from_column
 from astrolink_cli.feature_space import embed
 from astrolink_cli.features.derived.names import VECTORS
-from astrolink_cli.neighbours.search import search_from
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import build_tree
 from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.threads import put
@@ -30,10 +30,12 @@ class HostFinder:
             ]
             self._axes = [names.index(name) for name in named] or [0, 1, 2]
             self._features = tuple(rows.features[axis] for axis in self._axes)
-            self._tree = build_tree(
+            tree = build_tree(
                 embed(self._features, np.array([rows.values[axis] for axis in self._axes]))
             )
-            self._host = np.searchsorted(hosts["end"], self._tree.source, "right")
+            periods = np.array([feature.period or np.inf for feature in self._features])
+            self._search = TreeSearch(tree, periods=periods if np.isfinite(periods).any() else None)
+            self._host = np.searchsorted(hosts["end"], tree.source, "right")
             self._host[self._host == len(hosts)] = -1
 
     def __call__(self, values: Floats, keys: Array | None) -> Ints:
@@ -44,12 +46,7 @@ class HostFinder:
             return put(
                 np.full(len(keys), -1), named.rows[: len(named.numbers)], numbers[named.numbers]
             )
-        periods = np.array([feature.period or np.inf for feature in self._features])
-        points = embed(self._features, values[self._axes])
-        ties = self._tree.source.astype(np.uint64)
-        found = search_from(
-            self._tree, ties, points, 1, periods if np.isfinite(periods).any() else None
-        )
+        found = self._search.of_points(1, embed(self._features, values[self._axes]))
         return np.where(
             np.sqrt(found.squared_distances[:, 0]) <= self._length,
             self._host[found.positions[:, 0]],

@@ -9,7 +9,8 @@ from astrolink_cli.arrays import Flags, Floats, Ints
 from astrolink_cli.clustering.density.local_metric import graph_in
 from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.adaptive import Graph, adapt
-from astrolink_cli.neighbours.search import Neighbours, search_from
+from astrolink_cli.neighbours.lists import Neighbours
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import Tree, build_tree, coordinates
 from astrolink_cli.results.record import Record
 from astrolink_cli.runtime.threads import each_chunk
@@ -36,7 +37,7 @@ class Reference:
             self._periods = self._by_host.periods
             self._apart = 8 * (np.ptp(self._by_host.apply(values, host)[:-1], axis=1).sum() or 1.0)
         self.tree = build_tree(self._placed(values, host))
-        self._ties = self.tree.source.astype(np.uint64)
+        self._search = TreeSearch(self.tree, periods=self._periods)
         self._weights = None if rows.weights is None else rows.weights[self.tree.source]
         self._local = self._adapted(self.tree) if settings.metric == "local" else None
         # Each host's densities start from a zero of their own. One of its rows shows where that is.
@@ -51,7 +52,7 @@ class Reference:
         """Each row's links as positions, whether it is a row of the run, and its scaled density."""
         assert self.tree is not None
         method, points = self._result.structure.method, self._placed(values, host)
-        found = search_from(self.tree, self._ties, points, self._k, self._periods)
+        found = self._search.of_points(self._k, points)
         if self._local:
             each_chunk(partial(self._rerank, points, found), len(host), _LOCAL_ROWS)
         density, is_known = np.empty(len(host)), np.empty(len(host), np.uint8)
@@ -77,10 +78,10 @@ class Reference:
         return points
 
     def _adapted(self, tree: Tree) -> tuple[Graph, Floats]:
-        count = len(self._ties)
+        count = len(tree.source)
         points = coordinates(tree, np.arange(count))
-        first = search_from(tree, self._ties, points.T, self._k, self._periods).positions
-        graph = graph_in(self._result.space, points, self._periods, self._ties, first)
+        first = self._search.of_points(self._k, points.T).positions
+        graph = graph_in(self._result.space, points, self._periods, self._search.ties, first)
         return adapt(graph, lambda _: None)
 
     def _rerank(self, points: Floats, found: Neighbours, start: int, stop: int) -> None:

@@ -14,7 +14,7 @@ from astrolink_cli.arrays import Array, Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.kernels.lanes import WIDE, load_wide, store, wide
 from astrolink_cli.neighbours.distances import wrapped
-from astrolink_cli.neighbours.search import Neighbours, offer, put_first
+from astrolink_cli.neighbours.lists import Neighbours, offer, put_first
 from astrolink_cli.runtime.threads import each_chunk
 
 ROUNDS = 4

@@ -11,7 +11,8 @@ from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.kernels import kernel
 from astrolink_cli.kernels.folders import is_trusted, writable_folder
 from astrolink_cli.neighbours.distances import between
-from astrolink_cli.neighbours.search import Neighbours, offer, put_first, search
+from astrolink_cli.neighbours.lists import Neighbours, offer, put_first
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import LEAF, Tree, coordinates
 from astrolink_cli.runtime.signals import unwatched
 from astrolink_cli.runtime.threads import each
@@ -57,21 +58,21 @@ def _move_numba_cache() -> None:
     os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = str(writable_folder() or "")
 
 
-def refine(tree: Tree, ties: Array, offered: Ints, k: int, start: int, stop: int) -> Neighbours:
+def refine(exact: TreeSearch, offered: Ints, k: int, start: int, stop: int) -> Neighbours:
     """The best k candidates of positions `start:stop`, by exact distance."""
-    found = Neighbours(np.empty((stop - start, k), np.int32), np.empty((stop - start, k)))
-    if _refine(tree.leaves, ties, offered, start, found):
-        return search(tree, ties, k, start, stop)  # some point has too few candidates
+    found = Neighbours.empty(stop - start, k)
+    if _refine(exact.tree.leaves, exact.ties, offered, start, found):
+        return exact.of_range(k, start, stop)  # some point has too few candidates
     return found
 
 
-def recall(tree: Tree, ties: Array, offered: Ints, k: int, seed: int) -> float:
+def recall(exact: TreeSearch, offered: Ints, k: int, seed: int) -> float:
     """The share of true neighbours that were found, over a sample of up to 1,024 rows."""
-    starts = np.random.default_rng(seed).permutation(np.arange(0, len(ties), LEAF))
+    starts = np.random.default_rng(seed).permutation(np.arange(0, len(offered), LEAF))
 
     def hits(start: int) -> Array:
-        stop = min(start + LEAF, len(ties))
-        true = search(tree, ties, k, start, stop).positions[:, 1:]
+        stop = min(start + LEAF, len(offered))
+        true = exact.of_range(k, start, stop).positions[:, 1:]
         return (true[:, :, None] == offered[start:stop, None, :]).any(axis=2)
 
     return float(np.concatenate(each(hits, starts[:_SAMPLED_LEAVES].tolist())).mean())

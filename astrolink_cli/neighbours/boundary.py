@@ -6,7 +6,7 @@ from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.kernels import kernel
 from astrolink_cli.kernels.lanes import at_most, load_wide
 from astrolink_cli.neighbours.distances import leaf_to_box
-from astrolink_cli.neighbours.search import Neighbours, offer
+from astrolink_cli.neighbours.lists import Neighbours, offer
 from astrolink_cli.neighbours.tree import LEAF, Tree
 
 

@@ -67,10 +67,12 @@ def leaf_to_box(
 
 
 @helper
-def point_to_box(tree: Tree, position: int, node: Any, periods: Floats | None) -> float:
+def point_to_box(
+    queries: Floats, position: int, tree: Tree, node: Any, periods: Floats | None
+) -> float:
     total = 0.0
     for feature in range(tree.leaves.shape[1]):
-        value = coordinate(tree.leaves, position, feature)
+        value = coordinate(queries, position, feature)
         low, high = tree.boxes[node, feature, 0], tree.boxes[node, feature, 1]
         gap = value - min(max(value, low), high)
         if periods is not None:
@@ -86,3 +88,12 @@ def wrapped(gap: float, periods: Floats | None, feature: int) -> float:
         if abs(gap) > 0.5 * periods[feature]:
             gap -= periods[feature] if gap > 0 else -periods[feature]
     return gap
+
+
+@helper
+def nearest_image(gaps: Any, periods: Floats | None, feature: int) -> Any:
+    """As `wrapped`, for vectors too. Adding 1.5 * 2**52 rounds to a whole number."""
+    if periods is not None:
+        turns = (gaps * (1 / periods[feature]) + 1.5 * 2.0**52) - 1.5 * 2.0**52
+        gaps = gaps - turns * min(periods[feature], 1e300)
+    return gaps

@@ -12,8 +12,9 @@ from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.kernels import kernel
 from astrolink_cli.kernels.lanes import at_most, load_wide, lowest_bit
 from astrolink_cli.neighbours.distances import between
-from astrolink_cli.neighbours.search import Neighbours, offer, put_first, search
-from astrolink_cli.neighbours.tree import LEAF, Tree
+from astrolink_cli.neighbours.lists import Neighbours, offer, put_first
+from astrolink_cli.neighbours.search import TreeSearch
+from astrolink_cli.neighbours.tree import LEAF
 from astrolink_cli.runtime.threads import each_chunk
 
 QUERIES = 16 * LEAF
@@ -31,8 +32,9 @@ class _Candidates(NamedTuple):
 
 
 class ProductSearch:
-    def __init__(self, tree: Tree, ties: Array, k: int) -> None:
-        self._tree, self._ties, self._k = tree, ties, k
+    def __init__(self, by_tree: TreeSearch, k: int) -> None:
+        self._by_tree, self._k = by_tree, k
+        tree = by_tree.tree
         features, box = tree.leaves.shape[1], tree.boxes[0]
         centre = np.median(tree.leaves[:: 1 + len(tree.leaves) // 64, :, 0], axis=0)
         size, error = np.abs(box - centre[:, None]).max() or 1.0, (features + 8) * 2.0**-22
@@ -47,7 +49,7 @@ class ProductSearch:
             self._slack[rows] = 2 * error * lengths + _FLOOR
 
         each_chunk(fill, len(tree.leaves), 64)
-        self._points[len(ties) :, -1] = 1e30
+        self._points[len(tree.source) :, -1] = 1e30
 
     def __call__(self, start: int, stop: int) -> Neighbours:
         firsts = range(start, max(stop, start + 1), QUERIES)
@@ -70,9 +72,9 @@ class ProductSearch:
             lowers = buffer[: count * len(points)].reshape(count, len(points))
             _collect(np.matmul(queries, points.T, out=lowers), start, first, self._slack, held)
         if (held.counts > room).any():
-            return search(self._tree, self._ties, k, start, stop)
-        found = Neighbours(np.empty((count, k), np.int32), np.empty((count, k)))
-        _confirm(self._tree.leaves, self._ties, start, self._slack, held, found)
+            return self._by_tree.of_range(k, start, stop)
+        found = Neighbours.empty(count, k)
+        _confirm(self._by_tree.tree.leaves, self._by_tree.ties, start, self._slack, held, found)
         return found
 
 

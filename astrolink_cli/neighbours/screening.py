@@ -1,14 +1,13 @@
-"""Find each query's likely neighbours in single precision. The 32 queries of a leaf walk together.
+"""Find each query's likely neighbours. The 32 queries of a leaf walk down the tree together.
 
-Coordinates are taken from the middle of that leaf, in units of its size. A squared distance D is
-then wrong by at most (2**-15 + (d + 8) * 2**-23) * (D + floor), in d features, where the floor is
-d * 2**-15. So every distance has the floor added, and a slack in its last bits covers the error.
+At a branch they go on by its grid, unless its steps are too coarse or they lie off it. Lengths are
+in units of the queries' own leaf, so that single precision can hold them.
 
-A key is the bits of such a distance, with the number of a slot in `Screen.log` as its lowest.
-Keys are 32-bit integers, whose minimum and maximum every vector unit has.
+The work on a grid is done in flat loops over lists, since a guess at each turn would often fail.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,121 +26,162 @@ from astrolink_cli.kernels.lanes import (
     lowest_bit,
     maximum,
     minimum,
-    narrow,
-    ordinals,
     prefetch,
-    shift_in,
     store,
     to_single,
+    to_whole,
     wide,
 )
-from astrolink_cli.neighbours.distances import leaf_to_box
-from astrolink_cli.neighbours.tree import ALL_LANES, LEAF, STACK_DEPTH, Tree, occupied
+from astrolink_cli.neighbours.distances import leaf_to_box, nearest_image, point_to_leaf
+from astrolink_cli.neighbours.grids import (
+    LEAST_LENGTH,
+    Grids,
+    margin_of,
+    put_on_grid,
+    step_error,
+    to_boxes,
+    to_points,
+)
+from astrolink_cli.neighbours.shortlists import (
+    Shortlists,
+    allow_for,
+    clear,
+    narrow_down,
+    take_offers,
+)
+from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree, occupied
 
-NO_KEY = 0x70000000  # 1.6e29, and nothing further is screened
-_SHORT = 3 * NARROW
-_FAR = 1e18  # its square is beyond any key, but it is finite
+# These change only the time, and were chosen on `make bench ONLY=search`.
+_MOST_ERROR = 1 / 200  # of a grid that is used
+_SHELLS = 3  # in which the first branch is searched. Each has twice the radius of the one before
+_AT_ONCE = 4  # leaves that are listed without asking whether there are so many
+_SINGLE_ERROR = 2.0**-22  # of the gap between an offset and a box. It covers any underflow too
+_FINEST = 1e-15  # of a grid that is used: the square of a finer step would underflow
+_MOST_STEPS = 2.0**31 - 128  # the greatest single float that a 32-bit integer holds
 
 
-class Screen(NamedTuple):
-    best: Ints  # [query, k + spare]: sorted keys
-    radii: Ints  # [query]: the key beyond which a point cannot be a neighbour
-    log: Ints  # [query, slot]: the position of each point that was given a key
-    logged: Ints  # [query]: how many. If they outnumber the slots, the log is of no use
-    origin: Floats  # [feature, 2]: once for each side of a box
-    box: Floats
-    queries: Floats  # [feature, lane]
-    points: Floats  # [feature, lane], of the leaf that is being scanned
-    offers: Ints  # [query, lane]: the distances to those
-    waiting: Ints  # a query in the high half, and its offers still to insert as bits in the low
+class Room(NamedTuple):
+    """A *scan* is a query and a leaf of the branch at hand, as query * 64 + leaf."""
+
+    centre: Floats  # of the queries' box: [feature, 2], once for each side of another
+    offsets: Floats  # [feature, query]: from the centre
+    box: Floats  # of the node at hand, likewise
     stack: Ints
-    slack: int
-    floor: float
+    queries: Ints  # [pair, query], on the grid
+    limits: Ints  # [query]: its squared radius, in steps
+    reaches: Ints  # the same, or less for an inner shell
+    gaps: Ints  # [query, leaf]: the squared distance to its box, in steps
+    unseen: Ints  # [query]: a bit for each leaf
+    scans: Ints
+    hits: Ints  # of the scans that have any: the scan in the high half, and a bit for each point
+    distances: Ints  # [scan with hits, lane], in steps
 
 
-def new_screen(k: int, features: int) -> Screen:
-    slots = 1 << (12 * max(k, LEAF)).bit_length()
-    error = 2**-15 + (features + 8) * 2**-23
-    return Screen(
-        best=aligned_empty((LEAF, max(-(-(k + 2 + k // 16) // NARROW) * NARROW, _SHORT)), np.int32),
-        radii=aligned_empty((LEAF,), np.int32),
-        log=np.empty((LEAF, slots), np.int32),
-        logged=np.empty(LEAF, np.int64),
-        origin=np.empty((features, 2)),
+def new_room(features: int) -> Room:
+    return Room(
+        centre=np.empty((features, 2)),
+        offsets=aligned_empty((features, LEAF), np.float32),
         box=np.empty((features, 2), np.float32),
-        queries=aligned_empty((features, LEAF), np.float32),
-        points=aligned_empty((features, LEAF), np.float32),
-        offers=aligned_empty((LEAF, LEAF), np.int32),
-        waiting=np.empty(LEAF + 2, np.int64),
         stack=np.empty(STACK_DEPTH, np.int64),
-        slack=int(2.5 * error * 2**24) + 2 * slots,
-        floor=features * 2.0**-15,
+        queries=aligned_empty(((features + 1) // 2, LEAF), np.int32),
+        limits=aligned_empty((LEAF,), np.int32),
+        reaches=aligned_empty((LEAF,), np.int32),
+        gaps=aligned_empty((LEAF, LEAF), np.int32),
+        unseen=np.empty(LEAF, np.int64),
+        scans=np.empty(LEAF * LEAF + _AT_ONCE, np.int32),
+        hits=np.empty(LEAF * LEAF + 1, np.int64),
+        distances=aligned_empty((LEAF * LEAF + 1, LEAF), np.int32),
     )
 
 
 @helper
-def begin(asking: Tree, home: int, screen: Screen) -> float:
-    """Set up for the queries of leaf `home`. Returns the factor that distances are scaled by."""
+def begin(asking: Tree, home: int, lists: Shortlists, room: Room) -> float:
+    """Set up for the queries of leaf `home`. Returns the factor that lengths are scaled by."""
     features, size = asking.leaves.shape[1], 0.0
     for axis in range(features):
         values = load_wide(asking.leaves, (home * features + axis) * LEAF)
         low, high = least(values), greatest(values)
-        screen.origin[axis, 0] = screen.origin[axis, 1] = 0.5 * (low + high)
-        size = max(size, high - screen.origin[axis, 0], screen.origin[axis, 0] - low)
-    scale = 1 / max(size, 1e-140) if size > 0 else 1.0
+        room.centre[axis, 0] = room.centre[axis, 1] = 0.5 * (low + high)
+        size = max(size, high - room.centre[axis, 0], room.centre[axis, 0] - low)
+    scale = 1 / max(size, 1e10 * LEAST_LENGTH) if size > 0 else 1.0
     for axis in range(features):
         values = load_wide(asking.leaves, (home * features + axis) * LEAF)
-        store(screen.queries, axis * LEAF, to_single((values - screen.origin[axis, 0]) * scale))
-    for query in range(LEAF):
-        screen.radii[query], screen.logged[query] = NO_KEY, 0
-        for offset in range(0, screen.best.shape[1], NARROW):
-            store(screen.best, query * screen.best.shape[1] + offset, narrow(np.int32(NO_KEY)))
+        store(room.offsets, axis * LEAF, to_single((values - room.centre[axis, 0]) * scale))
+    clear(lists, _SINGLE_ERROR * math.sqrt(features))
     return scale
 
 
 @helper
 def walk(
     tree: Tree,
+    grids: Grids,
     asking: Tree,
     home: int,
-    k: int,
     periods: Floats | None,
     scale: float,
-    screen: Screen,
+    lists: Shortlists,
+    room: Room,
 ) -> int:
-    """Fill `screen.best`, visiting nearer nodes first. Returns its scans of a leaf by a query."""
-    stack, queries = screen.stack, occupied(asking, home)
+    """Fill the shortlists, visiting nearer nodes first. Returns how many scans it made."""
+    stack, queries = room.stack, occupied(asking, home)
     stack[0], depth = 0, 1
-    scans = 0
+    scans, is_descending = 0, True
+    allow_for(lists, 0.0)
     while depth:
         depth -= 1
         node = stack[depth]
+        branch = int64(grids.of_node[np.uint64(node)])
+        is_descending &= branch < 0
+        if is_descending:  # with no radius yet, a test would rule nothing out
+            depth = _push_children(tree, node, depth, room)
+            continue
         _prefetch_children(tree, node)
         if periods is None:
-            distances = _to_box(tree, node, scale, screen)
+            gaps = _to_box(tree, node, scale, room)
         else:
-            distances = to_single(
+            gaps = to_single(
                 leaf_to_box(asking.leaves, home, tree, node, periods) * (scale * scale)
-                + screen.floor
             )
-        interested = at_most(ordinals(distances), load_wide(screen.radii, 0)) & queries
+        interested = at_most(gaps, load_wide(lists.radii, 0)) & queries
         if not interested:
             continue
-        left, right = node + 1, int64(tree.right[node])
-        if right:
-            axis = tree.axis[node]
-            left_first = (
-                2 * screen.origin[axis, 0] < tree.boxes[left, axis, 1] + tree.boxes[right, axis, 0]
-            )
-            if right == left + 1:
-                _prefetch_two_leaves(tree, int64(tree.spans[np.uint64(node), 0]))
-            stack[depth], stack[depth + 1] = (right, left) if left_first else (left, right)
-            depth += 2
-        else:
-            leaf = int64(tree.spans[node, 0])
-            _take_offers(_scan(tree, interested, leaf, periods, scale, screen), leaf, k, screen)
-            scans += bit_count(interested)
+        if branch >= 0 and _FINEST < step_error(grids, branch) * scale < _MOST_ERROR:
+            margin = 0.99 * margin_of(grids, branch, periods) * scale
+            if not interested & ~at_most(gaps, np.float32(margin * abs(margin))):
+                _place_queries(grids, branch, asking.leaves, home, periods, room)
+                scans += _search_branch(
+                    tree, grids, node, interested, not scans, scale, lists, room
+                )
+                continue
+        if tree.right[node]:
+            depth = _push_children(tree, node, depth, room)
+            continue
+        leaf = int64(tree.spans[node, 0])
+        scans += bit_count(interested)
+        while interested:
+            query = lowest_bit(interested)
+            interested &= interested - 1
+            exact = point_to_leaf(asking.leaves, home * LEAF + query, tree.leaves, leaf, periods)
+            distances = to_single(exact * (scale * scale))
+            hits = at_most(distances, lists.radii[query]) & occupied(tree, leaf)
+            take_offers(lists, query, leaf, hits, distances)
+        narrow_down(lists)
     return scans
+
+
+@helper
+def _push_children(tree: Tree, node: int, depth: int, room: Room) -> int:
+    nearer = _nearer_child(tree, node, room.centre)
+    room.stack[depth], room.stack[depth + 1] = node + 1 + tree.right[node] - nearer, nearer
+    return depth + 2
+
+
+@helper
+def _nearer_child(tree: Tree, node: int, centre: Floats) -> int:
+    own = np.uint64(node)
+    left, right, axis = own + np.uint64(1), np.uint64(tree.right[own]), np.uint64(tree.axis[own])
+    is_left = 2 * centre[axis, 0] < tree.boxes[left, axis, 1] + tree.boxes[right, axis, 0]
+    return int64(left if is_left else right)
 
 
 @helper
@@ -153,136 +193,117 @@ def _prefetch_children(tree: Tree, node: int) -> None:
 
 
 @helper
-def _prefetch_two_leaves(tree: Tree, first: int) -> None:
-    features = tree.leaves.shape[1]
-    for row in range(2 * features):
-        prefetch(tree.leaves, (first * features + row) * LEAF)
-
-
-@helper
-def _to_box(tree: Tree, node: int, scale: float, screen: Screen) -> Vector:
+def _to_box(tree: Tree, node: int, scale: float, room: Room) -> Vector:
+    """Each query's squared distance."""
     edges = 2 * tree.leaves.shape[1]
     if edges >= NARROW:
         for first in range(0, edges, NARROW):
             at = min(first, edges - NARROW)  # the last vector may overlap the one before
-            offsets = load_narrow(tree.boxes, node * edges + at) - load_narrow(screen.origin, at)
-            store(screen.box, at, to_single(offsets * scale))
+            offsets = load_narrow(tree.boxes, node * edges + at) - load_narrow(room.centre, at)
+            store(room.box, at, to_single(offsets * scale))
     else:
         for axis in range(tree.leaves.shape[1]):
             for side in range(2):
-                edge = tree.boxes[np.uint64(node), axis, side] - screen.origin[axis, side]
-                screen.box[axis, side] = edge * scale
-    total = wide(np.float32(screen.floor))
+                edge = tree.boxes[np.uint64(node), axis, side] - room.centre[axis, side]
+                room.box[axis, side] = edge * scale
+    total = wide(np.float32(0))
     for axis in range(tree.leaves.shape[1]):
-        values = load_wide(screen.queries, axis * LEAF)
-        gap = values - minimum(maximum(values, screen.box[axis, 0]), screen.box[axis, 1])
+        values = load_wide(room.offsets, axis * LEAF)
+        gap = values - minimum(maximum(values, room.box[axis, 0]), room.box[axis, 1])
         total = total + gap * gap
     return total
 
 
 @helper
-def _scan(
-    tree: Tree, queries: int, leaf: int, periods: Floats | None, scale: float, screen: Screen
-) -> int:
-    """Measure from some queries to a leaf's points, two at once. Returns how many have offers."""
-    features, real, count = tree.leaves.shape[1], occupied(tree, leaf), 0
+def _place_queries(
+    grids: Grids, branch: int, asking: Floats, home: int, periods: Floats | None, room: Room
+) -> None:
+    """Those that lie off the grid get places that mean nothing."""
+    features, per_step = asking.shape[1], 1 / grids.steps[branch]
     for axis in range(features):
-        values = load_wide(tree.leaves, (leaf * features + axis) * LEAF) - screen.origin[axis, 0]
-        if periods is not None:
-            values = _nearest_image(values, periods[axis])
-            values = minimum(maximum(values, -_FAR / scale), _FAR / scale)
-        store(screen.points, axis * LEAF, to_single(values * scale))
+        offsets = load_wide(asking, (home * features + axis) * LEAF) - grids.centres[branch, axis]
+        put_on_grid(nearest_image(offsets, periods, axis) * per_step, axis, room.queries, 0)
+
+
+@helper
+def _search_branch(
+    tree: Tree,
+    grids: Grids,
+    node: int,
+    interested: int,
+    is_first: bool,
+    scale: float,
+    lists: Shortlists,
+    room: Room,
+) -> int:
+    """In the first branch the radii are still wide. So one leaf comes first, and then shells."""
+    branch, first = int64(grids.of_node[node]), int64(tree.spans[node, 0])
+    squared_step = np.float32((grids.steps[branch] * scale) ** 2)
+    allow_for(lists, step_error(grids, branch) * scale)
+    queries = interested
     while queries:
-        first, rest = lowest_bit(queries), queries & (queries - 1)
-        second, queries = lowest_bit(rest | (1 << (LEAF - 1))), rest & (rest - 1)
-        one = other = wide(np.float32(screen.floor))
-        for axis in range(features):
-            points = load_wide(screen.points, axis * LEAF)
-            gap = _gap(points, screen.queries[axis, np.uint64(first)], periods, axis, scale)
-            one = one + gap * gap
-            gap = _gap(points, screen.queries[axis, np.uint64(second)], periods, axis, scale)
-            other = other + gap * gap
-        count = _note(first, ordinals(one), real, count, screen)
-        count = _note(second, ordinals(other), real if rest else 0, count, screen)
+        query = lowest_bit(queries)
+        queries &= queries - 1
+        store(room.gaps, query * LEAF, to_boxes(grids, branch, room.queries, query))
+        room.unseen[np.uint64(query)] = (1 << (tree.spans[node, 1] - first)) - 1
+    nearest = node
+    while is_first and tree.right[nearest]:
+        nearest = _nearer_child(tree, nearest, room.centre)
+    scans = 0
+    for shell in range(_SHELLS if is_first else 0, -1, -1):
+        in_steps = load_wide(lists.radii, 0) / squared_step
+        store(room.limits, 0, to_whole(minimum(in_steps, np.float32(_MOST_STEPS))))
+        allowed = 1 << (tree.spans[nearest, 0] - first) if shell == _SHELLS else -1
+        in_shell = minimum(in_steps, np.float32(grids.half_box**2)) * np.float32(
+            1 / (1 << 2 * shell)
+        )
+        store(
+            room.reaches,
+            0,
+            to_whole(in_shell) if 0 < shell < _SHELLS else load_wide(room.limits, 0),
+        )
+        count = _list_scans(interested, allowed, room)
+        for turn in range(_scan(grids, first, count, room)):
+            scan, hits = room.hits[turn] >> LEAF, room.hits[turn]
+            leaf = first + (scan & 63)
+            distances = to_single(load_wide(room.distances, turn * LEAF)) * squared_step
+            take_offers(lists, scan >> 6, leaf, hits & occupied(tree, leaf), distances)
+        narrow_down(lists)
+        scans += count
+    return scans
+
+
+@helper
+def _list_scans(queries: int, allowed: int, room: Room) -> int:
+    """Of the `allowed` leaves that lie within a query's reach."""
+    count = 0
+    while queries:
+        query = lowest_bit(queries)
+        queries &= queries - 1
+        own = np.uint64(query)
+        leaves = at_most(load_wide(room.gaps, query * LEAF), room.reaches[own])
+        leaves &= room.unseen[own] & allowed
+        room.unseen[own] ^= leaves
+        slot, count = count, count + bit_count(leaves)
+        while True:
+            for _ in range(_AT_ONCE):
+                room.scans[np.uint64(slot)] = query << 6 | lowest_bit(leaves | 1 << LEAF)
+                leaves &= leaves - 1
+                slot += 1
+            if not leaves:
+                break
     return count
 
 
 @helper
-def _nearest_image(values: Vector, period: float) -> Vector:
-    """Less the nearest multiple of the period. Adding 1.5 * 2**52 rounds to a whole number."""
-    turns = (values * (1 / period) + 1.5 * 2.0**52) - 1.5 * 2.0**52
-    return values - turns * min(period, 1e300)
-
-
-@helper
-def _gap(points: Vector, query: Any, periods: Floats | None, axis: int, scale: float) -> Vector:
-    gap = points - query
-    if periods is not None:
-        gap = maximum(gap, query - points)
-        gap = minimum(gap, np.float32(periods[axis] * scale) - gap)
-    return gap
-
-
-@helper
-def _note(query: int, distances: Vector, real: int, count: int, screen: Screen) -> int:
-    hits = at_most(distances, screen.radii[np.uint64(query)]) & real
-    store(screen.offers, query * LEAF, distances)
-    screen.waiting[np.uint64(count)] = query << LEAF | hits
-    return count + int(hits != 0)
-
-
-@helper
-def _take_offers(count: int, leaf: int, k: int, screen: Screen) -> None:
-    best, width = screen.best, screen.best.shape[1]
+def _scan(grids: Grids, first_leaf: int, count: int, room: Room) -> int:
+    """Returns how many of the listed scans have hits."""
+    kept = 0
     for turn in range(count):
-        query, hits = (screen.waiting[turn] >> LEAF) & (LEAF - 1), screen.waiting[turn] & ALL_LANES
-        logged, row = screen.logged[query], query * width
-        screen.logged[query] = logged + bit_count(hits)
-        if width == _SHORT:  # the whole row stays in registers
-            a = load_narrow(best, row)
-            b = load_narrow(best, row + NARROW)
-            c = load_narrow(best, row + 2 * NARROW)
-            while hits:
-                key = narrow(_key(query, leaf, lowest_bit(hits), logged, screen))
-                a, b, c = (
-                    _merged(a, shift_in(narrow(np.int32(0)), c), key),
-                    _merged(b, a, key),
-                    _merged(c, b, key),
-                )
-                hits, logged = hits & (hits - 1), logged + 1
-            store(best, row, a)
-            store(best, row + NARROW, b)
-            store(best, row + 2 * NARROW, c)
-        while hits:
-            key = narrow(_key(query, leaf, lowest_bit(hits), logged, screen))
-            before = shift_in(narrow(np.int32(0)), load_narrow(best, row + width - NARROW))
-            for offset in range(row, row + width, NARROW):
-                keys = load_narrow(best, offset)
-                store(best, offset, _merged(keys, before, key))
-                before = keys
-            hits, logged = hits & (hits - 1), logged + 1
-    for turn in range(count):
-        query = (screen.waiting[turn] >> LEAF) & (LEAF - 1)
-        screen.radii[query] = min(
-            screen.radii[query], ranked_key(screen, query, k - 1) + screen.slack
-        )
-
-
-@helper
-def _key(query: int, leaf: int, lane: int, logged: int, screen: Screen) -> Any:
-    mask = screen.log.shape[1] - 1
-    screen.log[query, np.uint64(logged & mask)] = leaf * LEAF + lane
-    return np.int32((screen.offers[query, np.uint64(lane)] & ~mask) | (logged & mask))
-
-
-@helper
-def _merged(keys: Vector, before: Vector, key: Vector) -> Vector:
-    """Sorted keys with one more among them, given those of the ranks before. It has no branch."""
-    return minimum(keys, maximum(before, key))
-
-
-@helper
-def ranked_key(screen: Screen, query: int, rank: int) -> int:
-    """Ranks run across a row's vectors first, so that an insertion shifts only one of them."""
-    vectors, own = np.uint64(screen.best.shape[1] // NARROW), np.uint64(rank)
-    return int64(screen.best[np.uint64(query), own % vectors * np.uint64(NARROW) + own // vectors])
+        scan = int64(np.uint32(room.scans[turn]))
+        distances = to_points(grids, first_leaf + (scan & 63), room.queries, scan >> 6)
+        hits = at_most(distances, room.limits[np.uint64(scan >> 6)])
+        store(room.distances, kept * LEAF, distances)
+        room.hits[np.uint64(kept)] = scan << LEAF | hits
+        kept += int(hits != 0)
+    return kept

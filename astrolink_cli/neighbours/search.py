@@ -4,18 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints, int64
-from astrolink_cli.kernels import helper, kernel
-from astrolink_cli.kernels.dispatch import fixed
-from astrolink_cli.kernels.lanes import (
-    at_most,
-    from_single_bits,
-    lowest_bit,
-    single_bits,
+from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.kernels import fixed, helper, kernel
+from astrolink_cli.neighbours.distances import across
+from astrolink_cli.neighbours.grids import Grids, grids_of
+from astrolink_cli.neighbours.lists import Neighbours, offer, put_first
+from astrolink_cli.neighbours.screening import Room, begin, new_room, walk
+from astrolink_cli.neighbours.shortlists import (
+    Shortlists,
+    candidate,
+    count_candidates,
+    new_shortlists,
 )
-from astrolink_cli.neighbours.distances import across, leaf_to_box, point_to_leaf
-from astrolink_cli.neighbours.screening import NO_KEY, Screen, begin, new_screen, ranked_key, walk
-from astrolink_cli.neighbours.tree import LEAF, Tree, build_tree, coordinate, occupied
+from astrolink_cli.neighbours.sparse import search_singly
+from astrolink_cli.neighbours.tree import LEAF, Tree, build_tree
 from astrolink_cli.runtime.threads import each_chunk
 from astrolink_cli.runtime.work import count_work
 
@@ -23,43 +25,77 @@ from astrolink_cli.runtime.work import count_work
 # phase space with two abundances.
 USUAL_K, USUAL_FEATURES = 20, (3, 6, 8)
 WORTH_COMPILING = 1 << 15  # points. With fewer, that code saves 20 ms and takes a second to make
+_UNSURE = -1  # in place of a query's first neighbour
 
 
-class Neighbours(NamedTuple):
-    """A row for each query, nearest first. The query itself is in column 0."""
+class _Candidates(NamedTuple):
+    """A row for each query of a leaf, in nearly the right order."""
 
+    counts: Ints
     positions: Ints
     squared_distances: Floats
 
 
-def search(
-    tree: Tree,
-    ties: Array,
-    k: int,
-    start: int,
-    stop: int,
-    periods: Floats | None = None,
-    queries: Tree | None = None,
-    limits: Floats | None = None,
-) -> Neighbours:
-    """The neighbours of positions `start:stop`, where `start` begins a leaf.
+class TreeSearch:
+    """Among equally distant points, that with the smaller `ties[position]` is the nearer.
 
-    Among equally distant points, that with the smaller `ties[position]` is the nearer.
-    Given `queries`, the positions are those of that tree, whose points are no neighbours. Beyond
-    each one's squared distance in `limits`, neighbours may be missing, and infinitely far.
+    With no `ties`, it is the one that came first in the tree's input.
     """
-    asking = queries or tree
-    if start % LEAF or not 0 <= start <= stop <= len(asking.source) or not 0 < k <= len(ties):
-        raise ValueError(f"cannot search {start}:{stop} of {len(ties)} points for {k} neighbours")
-    found = Neighbours(np.empty((stop - start, k), np.int32), np.empty((stop - start, k)))
-    limits = np.empty(0) if limits is None else limits
-    screen, filled = new_screen(k, tree.leaves.shape[1]), found
-    is_usual = k == USUAL_K and tree.leaves.shape[1] in USUAL_FEATURES and periods is None
-    if is_usual and len(ties) >= WORTH_COMPILING:
-        tree, asking, filled, screen = map(_with_fixed_rows, (tree, asking, found, screen))
-    scans = _search(tree, asking, queries is None, ties, periods, limits, start, filled, screen)
-    count_work("distances", scans * LEAF)
-    return found
+
+    def __init__(
+        self, tree: Tree, ties: Array | None = None, periods: Floats | None = None
+    ) -> None:
+        self.tree, self.periods = tree, periods
+        self.ties = tree.source.astype(np.uint64) if ties is None else ties
+        self._grids = grids_of(tree)
+
+    def of_range(self, k: int, start: int, stop: int) -> Neighbours:
+        """The neighbours of positions `start:stop`, where `start` begins a leaf."""
+        return self._of_leaves(self.tree, k, start, stop, np.empty(0))
+
+    def of_positions(self, k: int, positions: Ints) -> Neighbours:
+        """For points of the tree that are few and far between. It is quickest in their order."""
+        return self._singly(self.tree, k, positions)
+
+    def of_points(self, k: int, points: Floats, limits: Floats | None = None) -> Neighbours:
+        """For other `points[feature, point]`, in their order.
+
+        Beyond each one's squared distance in `limits`, a neighbour may be missing: infinitely far.
+        """
+        found = Neighbours.empty(points.shape[1], k)
+        if not points.shape[1]:
+            return found
+        asking = build_tree(points)
+        in_order = np.empty(0) if limits is None else limits[asking.source]
+
+        def fill(start: int, stop: int) -> None:
+            parts = self._of_leaves(asking, k, start, stop, in_order)
+            for whole, part in zip(found, parts, strict=True):
+                whole[asking.source[start:stop]] = part
+
+        each_chunk(fill, points.shape[1], 64 * LEAF)
+        return found
+
+    def _of_leaves(self, asking: Tree, k: int, start: int, stop: int, limits: Floats) -> Neighbours:
+        count, features = len(self.ties), self.tree.leaves.shape[1]
+        if start % LEAF or not 0 <= start <= stop <= len(asking.source) or not 0 < k <= count:
+            raise ValueError(f"cannot search {start}:{stop} of {count} points for {k} neighbours")
+        found, lists = Neighbours.empty(stop - start, k), new_shortlists(k)
+        candidates = _Candidates(np.empty(LEAF, np.int64), *Neighbours.empty(*lists.keys.shape))
+        parts = self.tree, self._grids, asking, lists, new_room(features), candidates, found
+        is_usual = k == USUAL_K and features in USUAL_FEATURES and self.periods is None
+        if is_usual and count >= WORTH_COMPILING:
+            parts = tuple(map(_with_fixed_rows, parts))
+        scans = _search(*parts, asking is self.tree, self.ties, self.periods, limits, start)
+        count_work("distances", scans * LEAF)
+        unsure = np.flatnonzero(found.positions[:, 0] == _UNSURE)
+        if len(unsure):
+            again = self._singly(asking, k, (start + unsure).astype(np.int32))
+            found.positions[unsure], found.squared_distances[unsure] = again
+        return found
+
+    def _singly(self, asking: Tree, k: int, positions: Ints) -> Neighbours:
+        return search_singly(self.tree, self._grids, self.ties, self.periods, asking, positions, k)
 
 
 def _with_fixed_rows(parts: Any) -> Any:
@@ -69,146 +105,59 @@ def _with_fixed_rows(parts: Any) -> Any:
 @kernel
 def _search(
     tree: Tree,
+    grids: Grids,
     asking: Tree,
+    lists: Shortlists,
+    room: Room,
+    candidates: _Candidates,
+    found: Neighbours,
     is_own: bool,
     ties: Array,
     periods: Floats | None,
     limits: Floats,
     start: int,
-    found: Neighbours,
-    screen: Screen,
 ) -> int:
     """Returns how often a query was screened against a leaf."""
-    count, k = found.positions.shape
     scans = 0
-    for first in range(0, count, LEAF):
-        home, queries = (start + first) // LEAF, min(LEAF, count - first)
-        scale = begin(asking, home, screen)
+    for first in range(0, len(found.positions), LEAF):
+        home, queries = (start + first) // LEAF, min(LEAF, len(found.positions) - first)
+        scale = begin(asking, home, lists, room)
         for query in range(queries if len(limits) else 0):
-            limit = limits[home * LEAF + query] * scale * scale + screen.floor
-            screen.radii[query] = min(single_bits(limit) + screen.slack, NO_KEY)
-        scans += walk(tree, asking, home, k, periods, scale, screen)
+            lists.kth[query] = limits[home * LEAF + query] * scale * scale
+        scans += walk(tree, grids, asking, home, periods, scale, lists, room)
+        for query in range(queries):  # a loop of its own, so that reads from far apart can overlap
+            candidates.counts[query] = count_candidates(lists, query)
+            for rank in range(candidates.counts[query]):
+                other = candidate(lists, query, rank)
+                distance = across(asking.leaves, home * LEAF + query, tree.leaves, other, periods)
+                candidates.positions[query, rank] = other
+                candidates.squared_distances[query, rank] = distance
         for query in range(queries):
-            row, position, radius = first + query, start + first + query, int64(screen.radii[query])
-            last = screen.best.shape[1] - 1
-            for slot in range(k):
-                found.positions[row, slot], found.squared_distances[row, slot] = 0, np.inf
-            if (
-                ranked_key(screen, query, last) <= radius
-                or screen.logged[query] > screen.log.shape[1]
-            ):
-                reach = from_single_bits(radius) / scale / scale if radius < NO_KEY else np.inf
-                _search_alone(
-                    tree, asking.leaves, ties, periods, position, reach, found, row, screen.stack
-                )
-            else:
-                for held in range(last):
-                    key = ranked_key(screen, query, held)
-                    if key > radius:
-                        break
-                    other = int64(screen.log[query, np.uint64(key & (screen.log.shape[1] - 1))])
-                    offer(
-                        found,
-                        row,
-                        held,
-                        other,
-                        across(asking.leaves, position, tree.leaves, other, periods),
-                        ties,
-                    )
+            _keep_nearest(candidates, query, ties, found, first + query)
             if is_own:
-                put_first(found, row, position)
+                put_first(found, first + query, home * LEAF + query)
+            if candidates.counts[query] < 0:
+                found.positions[first + query, 0] = _UNSURE
     return scans
 
 
 @helper
-def _search_alone(
-    tree: Tree,
-    asking: Floats,
-    ties: Array,
-    periods: Floats | None,
-    position: int,
-    radius: float,
-    found: Neighbours,
-    row: int,
-    stack: Ints,
+def _keep_nearest(
+    candidates: _Candidates, query: int, ties: Array, found: Neighbours, row: int
 ) -> None:
-    """Search again on exact distances, for a query with more near-ties than spare keys."""
-    last = found.positions.shape[1] - 1
-    home, query = position // LEAF, position % LEAF
-    stack[0] = held = 0
-    depth = 1
-    while depth:
-        depth -= 1
-        node = stack[depth]
-        if not at_most(leaf_to_box(asking, home, tree, node, periods), radius) >> query & 1:
-            continue
-        if tree.right[node]:
-            right, axis = int64(tree.right[node]), tree.axis[node]
-            left_first = coordinate(asking, position, axis) < tree.boxes[right, axis, 0]
-            stack[depth], stack[depth + 1] = (right, node + 1) if left_first else (node + 1, right)
-            depth += 2
-            continue
-        leaf = int64(tree.spans[node, 0])
-        distances = point_to_leaf(asking, position, tree.leaves, leaf, periods)
-        hits = at_most(distances, radius) & occupied(tree, leaf)
-        while hits:
-            other = leaf * LEAF + lowest_bit(hits)
-            hits &= hits - 1
-            offer(
-                found, row, held, other, across(asking, position, tree.leaves, other, periods), ties
+    positions, distances = candidates.positions[query], candidates.squared_distances[query]
+    count, k = candidates.counts[query], found.positions.shape[1]
+    for rank in range(max(count, 0), k):
+        positions[rank], distances[rank] = 0, np.inf
+    farthest = -1.0
+    for rank in range(k):
+        if distances[rank] > farthest or rank >= count:
+            farthest = distances[rank]
+            found.positions[row, rank], found.squared_distances[row, rank] = (
+                positions[rank],
+                farthest,
             )
-            held += 1
-        radius = min(radius, found.squared_distances[row, last])
-
-
-@helper
-def offer(found: Neighbours, row: int, held: int, other: int, distance: float, ties: Array) -> None:
-    """Insert a point into a sorted row that has been offered `held` others."""
-    positions, distances = found.positions, found.squared_distances
-    k = positions.shape[1]
-    slot = min(held, k)
-    while slot and (
-        distance < distances[row, slot - 1]
-        or (distance == distances[row, slot - 1] and ties[other] < ties[positions[row, slot - 1]])
-    ):
-        if slot < k:
-            positions[row, slot] = positions[row, slot - 1]
-            distances[row, slot] = distances[row, slot - 1]
-        slot -= 1
-    if slot < k:
-        positions[row, slot], distances[row, slot] = other, distance
-
-
-@helper
-def put_first(found: Neighbours, row: int, position: int) -> None:
-    """Move the query ahead of other points at distance 0."""
-    carried = position
-    for slot in range(found.positions.shape[1]):
-        carried, found.positions[row, slot] = found.positions[row, slot], carried
-        if carried == position:
-            return
-
-
-def search_from(
-    tree: Tree,
-    ties: Array,
-    points: Floats,
-    k: int,
-    periods: Floats | None = None,
-    limits: Floats | None = None,
-) -> Neighbours:
-    """The neighbours in the tree of other `points[feature, point]`, in their order."""
-    count = points.shape[1]
-    found = Neighbours(np.empty((count, k), np.int32), np.empty((count, k)))
-    if not count:
-        return found
-    queries = build_tree(points)
-    limits = None if limits is None else limits[queries.source]
-
-    def fill(start: int, stop: int) -> None:
-        parts = search(tree, ties, k, start, stop, periods, queries, limits)
-        for whole, part in zip(found, parts, strict=True):
-            whole[queries.source[start:stop]] = part
-
-    each_chunk(fill, count, 64 * LEAF)
-    return found
+        else:
+            offer(found, row, rank, positions[rank], distances[rank], ties)
+    for rank in range(k, count):
+        offer(found, row, k, positions[rank], distances[rank], ties)

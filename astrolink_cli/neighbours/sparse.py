@@ -1,19 +1,21 @@
-"""Exact neighbours of a few of a tree's points, each of which walks the tree alone.
+"""Exact neighbours of a few points, each of which walks the tree alone.
 
-`search` walks with 32 queries at once, and keeps their lists sorted throughout. That is wasteful if
-they lie far apart and want a hundred neighbours. Here a query collects all within a guessed radius,
-and sorts once. The guess changes only the time.
+`screening` walks with 32 queries at once, and keeps their lists sorted throughout. That is wasteful
+if they lie far apart and want a hundred neighbours. Here a query collects all within a guessed
+radius, and sorts once. The guess changes only the time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Floats, Ints, int64
+from astrolink_cli.arrays import Array, Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.kernels.lanes import at_most, lowest_bit, store
 from astrolink_cli.neighbours.distances import point_to_box, point_to_leaf, wrapped
-from astrolink_cli.neighbours.search import Neighbours
+from astrolink_cli.neighbours.grids import Grids, half_of_pair, margin_of, step_error, to_boxes
+from astrolink_cli.neighbours.lists import Neighbours, put_first
 from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree, coordinate, occupied
 from astrolink_cli.runtime.work import count_work
 
@@ -26,14 +28,23 @@ class _Room(NamedTuple):
     buckets: Ints  # of each slot
     ends: Ints  # of each bucket
     in_leaf: Floats
+    on_grid: Ints  # [pair, 1]
     stack: Ints
 
 
-def neighbours_of(tree: Tree, positions: Ints, k: int, periods: Floats | None) -> Neighbours:
-    """Among equally distant points, that with the smaller `tree.source` is the nearer."""
+def search_singly(
+    tree: Tree,
+    grids: Grids,
+    ties: Array,
+    periods: Floats | None,
+    asking: Tree,
+    positions: Ints,
+    k: int,
+) -> Neighbours:
+    """For the points at these positions of `asking`, which may be the tree itself."""
     if not 0 < k <= len(tree.source):
         raise ValueError(f"cannot search {len(tree.source)} points for {k} neighbours")
-    found = Neighbours(np.empty((len(positions), k), np.int32), np.empty((len(positions), k)))
+    found = Neighbours.empty(len(positions), k)
     slots = 3 * k + LEAF
     room = _Room(
         np.empty((2, slots), np.int32),
@@ -41,10 +52,11 @@ def neighbours_of(tree: Tree, positions: Ints, k: int, periods: Floats | None) -
         np.empty(slots, np.int64),
         np.empty(2 * slots + 1, np.int64),
         np.empty(LEAF),
+        np.empty((grids.points.shape[1], 1), np.int32),
         np.empty(STACK_DEPTH, np.int64),
     )
-    widening = _SPARE_VOLUME ** (2 / tree.leaves.shape[1])
-    count_work("distances", LEAF * _search_each(tree, positions, periods, widening, room, found))
+    queries = asking.leaves, positions, asking is tree
+    count_work("distances", LEAF * _search_each(tree, grids, ties, periods, *queries, room, found))
     return found
 
 
@@ -70,65 +82,115 @@ def _offsets(
 @kernel
 def _search_each(
     tree: Tree,
-    positions: Ints,
+    grids: Grids,
+    ties: Array,
     periods: Floats | None,
-    widening: float,
+    asking: Floats,
+    positions: Ints,
+    is_own: bool,
     room: _Room,
     found: Neighbours,
 ) -> int:
     """Returns how many leaves it measured."""
     k, reach, leaves = found.positions.shape[1], np.inf, 0
+    widening = _SPARE_VOLUME ** (2 / asking.shape[1])
     for query in range(len(positions)):
+        position = int64(positions[query])
         for attempt in range(3):
             reach = reach * widening ** (1 + attempt) if attempt < 2 else np.inf
-            count, measured = _collect(tree, int64(positions[query]), periods, reach, k, room)
+            count, measured = _collect(tree, grids, ties, periods, asking, position, reach, k, room)
             leaves += measured
             if count >= k:
                 break
-        reach = _keep_nearest(tree.source, count, k, room)
+        reach = _keep_nearest(ties, count, k, room)
         for slot in range(k):
             found.positions[query, slot] = room.positions[0, slot]
             found.squared_distances[query, slot] = room.distances[0, slot]
+        if is_own:
+            put_first(found, query, position)
     return leaves
 
 
 @helper
 def _collect(
-    tree: Tree, position: int, periods: Floats | None, reach: float, k: int, room: _Room
+    tree: Tree,
+    grids: Grids,
+    ties: Array,
+    periods: Floats | None,
+    asking: Floats,
+    position: int,
+    reach: float,
+    k: int,
+    room: _Room,
 ) -> tuple[int, int]:
     """How many points it holds, and how many leaves it measured. A full room shrinks the reach."""
     stack = room.stack
-    stack[0] = count = leaves = 0
+    stack[0] = count = measured = 0
     depth = 1
     while depth:
         depth -= 1
         node = np.uint64(stack[depth])
-        if point_to_box(tree, position, node, periods) > reach:
+        gap = point_to_box(asking, position, tree, node, periods)
+        if gap > reach:
             continue
-        if tree.right[node]:
+        leaves, branch = 1, int64(grids.of_node[node])
+        if branch >= 0 and _suits(grids, branch, periods, gap, reach):
+            leaves = _leaves_within(grids, branch, periods, asking, position, reach, room.on_grid)
+            leaves &= (1 << (tree.spans[node, 1] - tree.spans[node, 0])) - 1
+        elif tree.right[node]:
             left, right, axis = int64(node) + 1, int64(tree.right[node]), tree.axis[node]
-            is_right = int(coordinate(tree.leaves, position, axis) >= tree.boxes[right, axis, 0])
+            is_right = int(coordinate(asking, position, axis) >= tree.boxes[right, axis, 0])
             stack[depth + is_right], stack[depth + 1 - is_right] = right, left
             depth += 2
             continue
-        leaf = int64(tree.spans[node, 0])
-        distances = point_to_leaf(tree.leaves, position, tree.leaves, leaf, periods)
-        store(room.in_leaf, 0, distances)
-        lanes = at_most(distances, reach) & occupied(tree, leaf)
-        leaves += 1
-        while lanes:
-            lane, slot = lowest_bit(lanes), np.uint64(count)
-            room.positions[0, slot] = leaf * LEAF + lane
-            room.distances[0, slot] = room.in_leaf[lane]
-            lanes &= lanes - 1
-            count += 1
-        if count > len(room.buckets) - LEAF:
-            reach, count = _keep_nearest(tree.source, count, k, room), k
-    return count, leaves
+        while leaves:
+            leaf = tree.spans[node, 0] + lowest_bit(leaves)
+            leaves &= leaves - 1
+            distances = point_to_leaf(asking, position, tree.leaves, leaf, periods)
+            store(room.in_leaf, 0, distances)
+            lanes = at_most(distances, reach) & occupied(tree, leaf)
+            measured += 1
+            while lanes:
+                lane, slot = lowest_bit(lanes), np.uint64(count)
+                room.positions[0, slot] = leaf * LEAF + lane
+                room.distances[0, slot] = room.in_leaf[lane]
+                lanes &= lanes - 1
+                count += 1
+            if count > len(room.buckets) - LEAF:
+                reach, count = _keep_nearest(ties, count, k, room), k
+    return count, measured
 
 
 @helper
-def _keep_nearest(ties: Ints, count: int, k: int, room: _Room) -> float:
+def _suits(grids: Grids, branch: int, periods: Floats | None, gap: float, reach: float) -> bool:
+    """Whether the query is on the grid, and its reach is neither very short nor long there."""
+    margin = 0.99 * margin_of(grids, branch, periods)
+    return gap < margin * abs(margin) and (4 * step_error(grids, branch)) ** 2 < reach < margin**2
+
+
+@helper
+def _leaves_within(
+    grids: Grids,
+    branch: int,
+    periods: Floats | None,
+    asking: Floats,
+    position: int,
+    reach: float,
+    on_grid: Ints,
+) -> int:
+    """A bit for each leaf of the branch that may have points within reach."""
+    per_step, pair = 1 / grids.steps[branch], 0
+    for axis in range(asking.shape[1]):
+        offset = coordinate(asking, position, axis) - grids.centres[branch, axis]
+        half = half_of_pair(wrapped(offset, periods, axis) * per_step, axis)
+        pair = pair | half if axis & 1 else half
+        on_grid[axis >> 1, 0] = pair
+    radius = (math.sqrt(reach) + step_error(grids, branch)) * per_step
+    return at_most(to_boxes(grids, branch, on_grid, 0), np.int32(min(radius * radius, 2**31 - 1)))
+
+
+@helper
+def _keep_nearest(ties: Array, count: int, k: int, room: _Room) -> float:
     """Sort the nearest k to the front, by buckets and then by insertion. Returns their reach."""
     positions, distances, ends = room.positions, room.distances, room.ends
     farthest, buckets = 1e-300, 2 * count

@@ -14,7 +14,7 @@ import pytest
 from astrolink_cli import load
 from astrolink_cli.distributed.exchange import exchange
 from astrolink_cli.neighbours.boundary import add_neighbours, balls_touching
-from astrolink_cli.neighbours.search import Neighbours
+from astrolink_cli.neighbours.lists import Neighbours
 from astrolink_cli.neighbours.tree import build_tree, coordinates
 from tests.conftest import COMMAND, arrays_in, astrolink, failure, save
 from tests.haloes import halo_points

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from astrolink_cli.neighbours.sparse import neighbours_of, offsets_of
+from astrolink_cli.neighbours.search import TreeSearch
+from astrolink_cli.neighbours.sparse import offsets_of
 from astrolink_cli.neighbours.tree import build_tree
 
 SIDE = 8.0
@@ -19,13 +20,13 @@ def test_neighbours_are_those_of_a_full_sort(random, field, is_periodic, feature
     points = FIELDS[field](random, (features, count))
     tree, periods = build_tree(points), np.full(features, SIDE) if is_periodic else None
     positions = random.integers(count, size=60, dtype=np.int32)
-    found = neighbours_of(tree, positions, k, periods)
+    found = TreeSearch(tree, periods=periods).of_positions(k, positions)
     offsets = offsets_of(tree, positions, found.positions, periods)
     for query, position in enumerate(positions):
         gaps = points - points[:, tree.source[position], None]
         gaps -= is_periodic * SIDE * np.sign(gaps) * (abs(gaps) > SIDE / 2)
         distances = sum(gaps**2)
-        nearest = np.argsort(distances, kind="stable")[:k]
+        nearest = np.lexsort((np.arange(count) != tree.source[position], distances))[:k]
         assert tree.source[found.positions[query]].tolist() == nearest.tolist()
         assert found.squared_distances[query].tolist() == distances[nearest].tolist()
         assert offsets[query].tolist() == gaps.T[nearest].tolist()

@@ -11,7 +11,7 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.feature_space import Feature, sky_pair, unit_vectors
 from astrolink_cli.neighbours.ball import rows_within
-from astrolink_cli.neighbours.search import search_from
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import Tree, build_tree
 from astrolink_cli.runtime.threads import each
 
@@ -76,8 +76,9 @@ class Cells:
             rows = np.sort(rows_within(tree, centre, radius + self._reach)[0])
             beyond, outside = np.zeros(len(rows), np.float32), owner[rows] != tile
             if outside.any():
-                ties = edge.source.astype(np.uint64)
-                squared = search_from(edge, ties, directions[:, rows[outside]], 1).squared_distances
+                squared = (
+                    TreeSearch(edge).of_points(1, directions[:, rows[outside]]).squared_distances
+                )
                 beyond[outside] = np.maximum(np.sqrt(squared[:, 0]) / self._reach, 1e-9)
             return tile, rows[beyond <= 1], beyond[beyond <= 1]
 

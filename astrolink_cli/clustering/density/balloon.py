@@ -10,7 +10,7 @@ from astrolink_cli.clustering.density.crowding import crowding_limits
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.clustering.density.search_choice import Search
 from astrolink_cli.kernels import kernel
-from astrolink_cli.neighbours.search import Neighbours
+from astrolink_cli.neighbours.lists import Neighbours
 from astrolink_cli.neighbours.tree import LEAF
 from astrolink_cli.runtime.journal import progress
 from astrolink_cli.runtime.threads import each_chunk

@@ -10,7 +10,7 @@ from astrolink_cli.clustering.density.search_choice import Search
 from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.feature_space import sky_pair
 from astrolink_cli.neighbours.adaptive import ROUNDS, Graph, adapt, mutual_links, nearest
-from astrolink_cli.neighbours.search import Neighbours
+from astrolink_cli.neighbours.lists import Neighbours
 from astrolink_cli.neighbours.tree import LEAF
 from astrolink_cli.runtime.journal import progress
 from astrolink_cli.runtime.threads import each_chunk

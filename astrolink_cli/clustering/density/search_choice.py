@@ -6,8 +6,9 @@ from functools import partial
 
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
 from astrolink_cli.neighbours import approximate
+from astrolink_cli.neighbours.lists import Neighbours
 from astrolink_cli.neighbours.products import QUERIES, ProductSearch
-from astrolink_cli.neighbours.search import Neighbours, search
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import LEAF
 from astrolink_cli.runtime.journal import Journal, log
 from astrolink_cli.runtime.threads import thread_count
@@ -23,11 +24,12 @@ Search = Callable[[int, int], Neighbours]
 
 def exact_search(distinct: DistinctPoints, k_den: int) -> Search:
     """By the tree, or in many features by products if a trial is faster. Both answer alike."""
-    tree, k = distinct.tree, min(k_den, len(distinct))
-    by_tree = partial(search, tree, distinct.ties, k, periods=distinct.periods)
+    k = min(k_den, len(distinct))
+    tree_search = TreeSearch(distinct.tree, distinct.ties, distinct.periods)
+    by_tree = partial(tree_search.of_range, k)
     if not _is_worth_timing(distinct, 10 * QUERIES):
         return by_tree
-    by_products = ProductSearch(tree, distinct.ties, k)
+    by_products = ProductSearch(tree_search, k)
     in_tree = _seconds_a_row(by_tree, len(distinct), LEAF, 8)
     return (
         by_tree if in_tree < _seconds_a_row(by_products, len(distinct), QUERIES, 1) else by_products
@@ -56,14 +58,15 @@ def choose_search(
         _advise_if_slow(distinct, find)
         return find
     tree, ties, k = distinct.tree, distinct.ties, min(k_den, len(distinct))
+    exact = TreeSearch(tree, ties)
     offered = approximate.candidates(tree, ties, k, seed)
-    recall = journal.figures["neighbour_recall"] = approximate.recall(tree, ties, offered, k, seed)
+    recall = journal.figures["neighbour_recall"] = approximate.recall(exact, offered, k, seed)
     if recall < _LOW_RECALL:
         journal.warn(
             f"the approximate search has a recall of only {recall:.0%} on a sample of rows, so "
             "densities and clusters may be off. Use --neighbours exact, or fewer features."
         )
-    return lambda start, stop: approximate.refine(tree, ties, offered, k, start, stop)
+    return lambda start, stop: approximate.refine(exact, offered, k, start, stop)
 
 
 def _advise_if_slow(distinct: DistinctPoints, find: Search) -> None:

@@ -6,7 +6,8 @@ from astrolink_cli.arrays import Floats
 from astrolink_cli.kernels import kernel
 from astrolink_cli.neighbours.distances import wrapped
 from astrolink_cli.neighbours.fingerprints import fingerprints
-from astrolink_cli.neighbours.search import Neighbours, search
+from astrolink_cli.neighbours.lists import Neighbours
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import LEAF, build_tree, coordinate, pack_leaves
 from astrolink_cli.runtime.threads import each_chunk, inverse
 
@@ -56,10 +57,11 @@ def _squared_offsets(points: Floats, boxes: Floats) -> Floats:
     tree = build_tree(points)
     count = points.shape[1]
     periods = boxes if np.isfinite(boxes).any() else None
-    ties, totals = tree.source.astype(np.uint64), np.zeros((count, len(points)))
+    totals = np.zeros((count, len(points)))
+    search = TreeSearch(tree, periods=periods)
 
     def add(start: int, stop: int) -> None:
-        found = search(tree, ties, _NEIGHBOURS, start, stop, periods)
+        found = search.of_range(_NEIGHBOURS, start, stop)
         _add_offsets(tree.leaves, periods, start, found, totals)
 
     each_chunk(add, count, 32 * LEAF)

@@ -13,7 +13,7 @@ from astrolink_cli.clustering.judges.counts.significance import (
     is_beyond_doubt,
     significance,
 )
-from astrolink_cli.neighbours.search import search_from
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import build_tree
 
 _GATE_GROUPS = 4  # beyond doubt, from which a catalogue is clumpy: a smooth one seldom has one
@@ -44,7 +44,7 @@ def odds_in_balls(balls: Array, chosen: Ints, new: Sample) -> Array:
     points: Floats = coordinates_of(new.space, np.array(new.values), new.host)
     count = min(_NEAREST_BALLS, len(balls))
     periods = (new.space.host_scaling or new.space.scaling).periods
-    found = search_from(tree, tree.source.astype(np.uint64), points, count, periods)
+    found = TreeSearch(tree, periods=periods).of_points(count, points)
     ball = tree.source[found.positions]
     odds = member_odds(found.squared_distances, balls["radius"][ball])
     row, slot = np.nonzero(odds > 1)

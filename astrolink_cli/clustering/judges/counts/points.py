@@ -8,8 +8,9 @@ from astrolink_cli.arrays import Floats, Ints, run_indices
 from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.clustering.structure import Structure
-from astrolink_cli.neighbours.search import Neighbours
-from astrolink_cli.neighbours.sparse import neighbours_of, offsets_of
+from astrolink_cli.neighbours.lists import Neighbours
+from astrolink_cli.neighbours.search import TreeSearch
+from astrolink_cli.neighbours.sparse import offsets_of
 from astrolink_cli.neighbours.tree import arrange, coordinates, pack_blocks
 from astrolink_cli.runtime.threads import each_chunk, inverse
 
@@ -56,6 +57,7 @@ class Points:
             return coordinates_of(space, np.array([column[own] for column in sample.values]), host)
 
         self._tree = sample.tree or arrange(pack_blocks(placed, self._count), self._count)
+        self._tree_search = TreeSearch(self._tree, periods=self.periods)
         self._places = inverse(self._tree.source)
 
     def __len__(self) -> int:
@@ -103,7 +105,7 @@ class Points:
         return Windows(points, offsets, distances, weights, (distances < _HOSTS_APART).sum(axis=1))
 
     def _search(self, points: Ints, k: int) -> Neighbours:
-        return neighbours_of(self._tree, self._places[points], min(k, len(self)), self.periods)
+        return self._tree_search.of_positions(min(k, len(self)), self._places[points])
 
 
 def _first_copies(density: Floats, sample: Sample) -> Ints | None:

@@ -13,7 +13,7 @@ from astrolink_cli.clustering.judges.mixture.spreads import robust_spread
 from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.significance.binomial import excess_ratio
 from astrolink_cli.clustering.structure import Structure
-from astrolink_cli.neighbours.search import search_from
+from astrolink_cli.neighbours.search import TreeSearch
 from astrolink_cli.neighbours.tree import build_tree
 
 _PEAKS, _ROWS_A_PEAK = 40, 1500  # that many are tried, and one more for each so many rows
@@ -79,7 +79,7 @@ def companions(stars: Stars) -> list[Seed]:
 
 def _nearest(points: Floats, queries: Floats, k: int) -> tuple[Ints, Floats]:
     tree = build_tree(points)
-    found = search_from(tree, tree.source.astype(np.uint64), queries, k)
+    found = TreeSearch(tree).of_points(k, queries)
     return tree.source[found.positions], found.squared_distances
 
 
