@@ -3,6 +3,7 @@
 Threads, Dask and tiles all take this one road. They differ only in their `RowStore`.
 """
 
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -38,7 +39,7 @@ from astrolink_cli.results.judging import (
 from astrolink_cli.results.record import Record, Rows, make_record
 from astrolink_cli.row_store import HeldRows, RowStore
 from astrolink_cli.runtime.journal import Journal
-from astrolink_cli.runtime.threads import thread_count, using_threads
+from astrolink_cli.runtime.threads import using_threads
 from astrolink_cli.settings import Settings
 
 
@@ -52,7 +53,7 @@ def run_prepared(
 ) -> Record:
     memory = settings.pick(Workload).peak_bytes
     data, uncertain = load_features(table, settings.pick(Request), settings.k_den, memory, journal)
-    store = HeldRows(data)
+    store = HeldRows(data, is_kept=uncertain is not None)
     del data  # the store may move its values to disk
     record = cluster(store, settings, journal)
     if uncertain is None:
@@ -89,7 +90,7 @@ def cluster(
     findings = ask_judges(_case(candidates, sample, settings, journal), settings)  # 3.5.2
     rows = replace(rows, tree=None)
     del sample, noise
-    with using_threads(1 if store.is_frugal else thread_count()):
+    with using_threads(1) if store.is_frugal else nullcontext():
         return _cut(rows, space, candidates, findings, settings, journal)
 
 

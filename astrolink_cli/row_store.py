@@ -52,8 +52,9 @@ class HeldRows:
 
     is_frugal = False
 
-    def __init__(self, data: Selection) -> None:
-        self.data = data
+    def __init__(self, data: Selection, is_kept: bool = False) -> None:
+        """Unless it `is_kept`, the `data` goes once its rows are in order."""
+        self.data, self._is_kept = data, is_kept
         self.features = data.features
         self._sky: Sky | None = None
         self._tree: Tree | None = None
@@ -112,7 +113,10 @@ class HeldRows:
             tree = tree and tree._replace(source=take(inverse(order), tree.source))
             self._sky = self._tree = None
             rows = replace(Rows.of(self.data, order), sky=sky, tree=tree)
-            return rows, picked_noise(self.data.noise, order)
+            noise = self.data.noise
+            if not self._is_kept:
+                del self.data
+            return rows, picked_noise(noise, order)
 
     def _spill(self) -> None:
         """What the search does not read."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from astrolink_cli.arrays import FeatureValues, Floats, Ints, median
 from astrolink_cli.feature_space import AstrometricFeatures, unit_vectors
+from astrolink_cli.runtime.threads import each_chunk
 
 PRECISE = 5.0  # a parallax over its error, from which it gives a distance to a fifth
 _NORMAL_MAD = 1.4826
@@ -38,7 +39,7 @@ class Astrometry(NamedTuple):
         columns, the scatter of the group's parallaxes stands in for both.
         """
         if self.errors is not None:
-            return self.errors[:, rows]
+            return self.errors.take(rows, axis=1)
         return np.full((2, len(rows)), robust_scatter(self.parallax(rows)))
 
     def is_precise(self, rows: Ints) -> bool:
@@ -48,9 +49,15 @@ class Astrometry(NamedTuple):
 
 def astrometric_errors(features: AstrometricFeatures, noise: Floats) -> Floats | None:
     """`[(parallax, proper motion), row]`, from covariances. The median stands for a missing one."""
-    pairs = zip(features.flat_indices, features.factors, strict=True)
-    parallax, east, north = (noise[:, at, at] * np.float32(factor**2) for at, factor in pairs)
-    errors = np.sqrt([parallax, (east + north) / 2])
+    pairs = list(zip(features.flat_indices, features.factors, strict=True))
+    errors = np.empty((2, len(noise)), noise.dtype)
+
+    def fill(start: int, stop: int) -> None:
+        block = noise[start:stop]
+        parallax, east, north = (block[:, at, at] * np.float32(factor**2) for at, factor in pairs)
+        errors[:, start:stop] = np.sqrt([parallax, (east + north) / 2])
+
+    each_chunk(fill, len(noise))
     for column in errors:
         if not (is_known := column > 0).any():
             return None

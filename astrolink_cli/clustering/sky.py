@@ -1,6 +1,6 @@
 """Where rows lie on the sky. All judges share one set of unit vectors, and one tree of them."""
 
-from functools import cached_property
+import threading
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,8 @@ from astrolink_cli.runtime.threads import each_chunk, inverse, take
 class Sky:
     def __init__(self, directions: Floats) -> None:
         self.directions = directions  # [3, row]
+        self._index: tuple[Tree, Ints] | None = None
+        self._indexing = threading.Lock()
 
     @classmethod
     def of(cls, features: tuple[Feature, ...], values: FeatureValues) -> Self | None:
@@ -36,13 +38,23 @@ class Sky:
         return cls(spilled(directions))
 
     def in_order(self, order: Ints) -> "Sky":
-        return Sky(spilled(np.array([take(axis, order) for axis in self.directions])))
+        moved = np.empty((3, len(order)))
+        for axis, target in zip(self.directions, moved, strict=True):
+            take(axis, order, target)
+        return Sky(spilled(moved))
 
-    @cached_property
+    @property
     def tree(self) -> Tree:
-        return build_tree(self.directions)
+        return self._indexed()[0]
 
-    @cached_property
+    @property
     def places(self) -> Ints:
         """Each row's place in the tree. Tables in that order are quick to read around a point."""
-        return inverse(self.tree.source)
+        return self._indexed()[1]
+
+    def _indexed(self) -> tuple[Tree, Ints]:
+        with self._indexing:  # judges that work side by side ask at the same time
+            if self._index is None:
+                tree = build_tree(self.directions)
+                self._index = tree, inverse(tree.source)
+        return self._index

@@ -18,6 +18,7 @@ from astrolink_cli.clustering.structure import Structure
 from astrolink_cli.feature_space import Feature
 from astrolink_cli.features.astrometric import astrometric_features
 from astrolink_cli.results.record import Rows
+from astrolink_cli.runtime.threads import each
 from astrolink_cli.settings import Settings
 
 
@@ -55,18 +56,25 @@ def prior_of(sample: Sample, settings: Settings) -> Prior | None:
 def ask_judges(
     case: Case, settings: Settings, earlier: Mapping[str, Findings] | None = None
 ) -> dict[str, Findings]:
-    """Earlier findings are used again. Those that only a run can give are kept, even if unused."""
-    findings, case = {}, case._replace(prior=prior_of(case.sample, settings))
-    for judge in reversed(JUDGES):  # the mixture last, so that a first run's helper can compile it
-        is_used = settings.uses(judge.name)
-        if earlier and judge.name in earlier and (is_used or judge.reads_errors):
-            findings[judge.name] = earlier[judge.name]
-        elif is_used:
-            with case.journal.stage(judge.name):
-                is_demanded = settings.demands(judge.name)
-                found = judge.find(case._replace(is_demanded=is_demanded))
-                findings[judge.name] = with_heights(found, case.candidates.density)
-    return dict(reversed(findings.items()))
+    """Earlier findings are used again. Those that only a run can give are kept, even if unused.
+
+    The judges work side by side, since the mixture alone keeps few threads busy.
+    """
+    case = case._replace(prior=prior_of(case.sample, settings))
+    kept = {
+        judge.name: earlier[judge.name]
+        for judge in JUDGES
+        if earlier and judge.name in earlier and (settings.uses(judge.name) or judge.reads_errors)
+    }
+
+    def ask(judge: Judge) -> tuple[str, Findings]:
+        with case.journal.stage(judge.name):
+            found = judge.find(case._replace(is_demanded=settings.demands(judge.name)))
+            return judge.name, with_heights(found, case.candidates.density)
+
+    asked = [judge for judge in judges_of(settings) if judge.name not in kept]
+    found = kept | dict(each(ask, asked))
+    return {judge.name: found[judge.name] for judge in JUDGES if judge.name in found}
 
 
 def hierarchy_of(

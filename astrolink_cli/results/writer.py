@@ -8,19 +8,21 @@ import sys
 import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
 from astrolink_cli.arrays import Array
 from astrolink_cli.results.layout import DESCRIPTIONS, FORMAT, FORMAT_VERSION, OF_A_JUDGE, checksum
-from astrolink_cli.results.record import Record
+from astrolink_cli.results.record import Record, Rows
 from astrolink_cli.results.stored_findings import finding_datasets, space_datasets
 from astrolink_cli.runtime.journal import heartbeat
 from astrolink_cli.runtime.output import replacing, start_flushing
 from astrolink_cli.runtime.resources import peak_memory
+from astrolink_cli.runtime.threads import meanwhile
 from astrolink_cli.settings.config import to_yaml
 from astrolink_cli.version import VERSION, library_versions
 
@@ -32,26 +34,18 @@ def write_result(result: Record, path: Path, overwrite: bool, **attributes: str)
     # Through a Python file: no HDF5 lock is taken, and a full disk is an ordinary OSError.
     with (
         heartbeat("writing"),
-        replacing(path, overwrite) as partial,
-        partial.open("w+b") as raw,
+        replacing(path, overwrite) as draft,
+        draft.open("w+b") as raw,
         h5py.File(raw, "w") as file,
     ):
+        _write_features(file, raw, result.rows)  # first, so that the disk has work at once
         for name, values in _arrays(result):
+            crc32 = meanwhile(partial(checksum, values))
             dataset = file.create_dataset(name, data=values)
             if values.nbytes > _LARGE_BYTES:
                 start_flushing(raw, dataset.id.get_offset())
-            _label(dataset, checksum(values))
-            del values  # before the next is made
-        rows = result.rows
-        features = file.create_dataset(
-            "ordered_features", (len(rows.features), len(rows.ordering)), float
-        )
-        running = 0
-        for index, column in enumerate(rows.values):
-            features[index], running = column, checksum(column, running)
-            if column.nbytes > _LARGE_BYTES:
-                start_flushing(raw, features.id.get_offset() + index * column.nbytes)
-        _label(features, running)
+            _label(dataset, crc32())
+            del values, crc32  # before the next is made
         seconds = result.journal.seconds | {"writing": time.perf_counter() - start}
         for key, value in {
             **_attributes(result),
@@ -59,6 +53,20 @@ def write_result(result: Record, path: Path, overwrite: bool, **attributes: str)
             **attributes,
         }.items():
             file.attrs[key] = _storable(value)
+
+
+def _write_features(file: h5py.File, raw: BinaryIO, rows: Rows) -> None:
+    dataset = file.create_dataset(
+        "ordered_features", (len(rows.features), len(rows.ordering)), float
+    )
+    running = 0
+    for index, column in enumerate(rows.values):
+        crc32 = meanwhile(partial(checksum, column, running))
+        dataset[index] = column
+        if column.nbytes > _LARGE_BYTES:
+            start_flushing(raw, dataset.id.get_offset() + index * column.nbytes)
+        running = crc32()
+    _label(dataset, running)
 
 
 def _arrays(result: Record) -> Iterator[tuple[str, Array]]:

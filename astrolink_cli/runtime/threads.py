@@ -1,72 +1,84 @@
 """Spread work over threads. Kernels and numpy release the GIL, so plain threads are enough."""
 
+import importlib
 import itertools
-import threading
+import operator
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from astrolink_cli.arrays import Array, Ints
 from astrolink_cli.runtime import blas
+from astrolink_cli.runtime.crew import Crew, Job
 from astrolink_cli.runtime.resources import available_threads
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 CHUNK_ROWS = 1 << 16
+_BRIEF_SECONDS = 5e-5  # in place of Python's 0.005
 
-_count: ContextVar[int] = ContextVar("threads", default=1)
+_crew: ContextVar[Crew | None] = ContextVar("crew", default=None)
 
 
 @contextmanager
 def using_threads(count: int | None) -> Iterator[int]:
     """Within this block, use `count` threads, or all that this process may use."""
-    token = _count.set(count or available_threads())
+    crew = Crew(count or available_threads())
+    token = _crew.set(crew if crew.size > 1 else None)
     try:
         with blas.limited():
-            yield _count.get()
+            yield crew.size
     finally:
-        _count.reset(token)
+        crew.dismiss()
+        _crew.reset(token)
 
 
 def thread_count() -> int:
-    return _count.get()
+    return crew.size if (crew := _crew.get()) else 1
 
 
 def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
     """Apply `work` to every item, and return the outcomes in the items' order."""
-    pending = list(enumerate(items))[::-1]
-    outcomes: dict[int, Outcome] = {}
-    failures: list[BaseException] = []
+    listed, crew = list(items), _crew.get()
+    if not crew or len(listed) < 2:
+        return [work(item) for item in listed]
+    job = Job(work, listed)
+    crew.open(job)
+    return crew.finish(job)
 
-    def drain() -> None:
-        while not failures:
-            try:
-                index, item = pending.pop()
-            except IndexError:
-                return
-            try:
-                outcomes[index] = work(item)
-            except BaseException as error:  # Ctrl-C too must stop the other threads
-                failures.append(error)
 
-    helpers = []
-    for _ in range(min(thread_count(), len(pending)) - 1):
-        thread = threading.Thread(target=drain, daemon=True)
+def together(*steps: Callable[[], Any]) -> list[Any]:
+    """Run steps that need nothing from each other, and return their outcomes."""
+    return each(operator.call, steps)
+
+
+def meanwhile(step: Callable[[], Outcome]) -> Callable[[], Outcome]:
+    """Let a spare thread begin the step. Call what is returned, once, for its outcome."""
+    if not (crew := _crew.get()):
+        return step
+    job = Job(operator.call, [step])
+    crew.open(job)
+    return lambda: crew.finish(job)[0]
+
+
+def import_meanwhile(names: Iterable[str]) -> Callable[[], None]:
+    """As `meanwhile`. An import holds the GIL, so other threads may ask for it more often."""
+
+    def import_all() -> None:
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(_BRIEF_SECONDS)
         try:
-            thread.start()
-        except RuntimeError:  # the system allows no more threads
-            break
-        helpers.append(thread)
-    drain()
-    for thread in helpers:
-        thread.join()
-    if failures:
-        raise failures[0]
-    return [outcomes[index] for index in range(len(outcomes))]
+            for name in names:
+                importlib.import_module(name)
+        finally:
+            sys.setswitchinterval(usual)
+
+    return meanwhile(import_all)
 
 
 def each_chunk(
@@ -78,21 +90,21 @@ def each_chunk(
 
 def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
     """Make the next item on another thread, while this one is being used."""
-    if thread_count() == 1:
-        yield from items
-        return
-    from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(1) as maker:
-        coming = maker.submit(lambda: list(itertools.islice(items, 1)))
-        while made := coming.result():
-            coming = maker.submit(lambda: list(itertools.islice(items, 1)))
-            yield made.pop()
+    def made() -> list[Item]:
+        return list(itertools.islice(items, 1))
+
+    coming = meanwhile(made)
+    while ready := coming():
+        coming = meanwhile(made)
+        yield ready.pop()
 
 
-def take(values: Array, indices: Ints) -> Array:
+def take(values: Array, indices: Ints, out: Array | None = None) -> Array:
     """`values[indices]`, threaded. The indices must be in range."""
-    taken = np.empty((len(indices), *values.shape[1:]), values.dtype)
+    if len(indices) <= CHUNK_ROWS:
+        return values.take(indices, 0, out, "clip")
+    taken = np.empty((len(indices), *values.shape[1:]), values.dtype) if out is None else out
     each_chunk(lambda a, b: values.take(indices[a:b], 0, taken[a:b], "clip"), len(indices))
     return taken
 

@@ -50,8 +50,9 @@ def find_basins(distinct: DistinctPoints, densities: Densities) -> Basins:
         most = (stop - start) * densities.links.shape[1]
         edges = Edges(np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most))
         recent = np.full((_RECENT_PAIRS, 2), -1, np.int64)
+        across = np.empty(densities.links.shape[1], np.int32)
         count = _saddles(
-            graph, distinct.tree.leaves, distinct.periods, basin, start, stop, recent, edges
+            graph, distinct.tree.leaves, distinct.periods, basin, start, stop, recent, across, edges
         )
         return Edges._make(column[:count].copy() for column in edges)
 
@@ -81,9 +82,10 @@ def _denser(graph: _Graph, first: int, second: int) -> bool:
 def _point_uphill(graph: _Graph, start: int, stop: int, uphill: Ints) -> None:
     for point in range(start, stop):
         nearest = -1
-        for slot in range(graph.links.shape[1] - 1, -1, -1):
-            other = graph.links[point, slot]
-            nearest = other if _denser(graph, other, point) else nearest
+        for other in graph.links[np.uint32(point)]:
+            if _denser(graph, other, point):
+                nearest = other
+                break
         uphill[point] = nearest
 
 
@@ -109,17 +111,25 @@ def _saddles(
     start: int,
     stop: int,
     recent: Ints,
+    across: Ints,
     edges: Edges,
 ) -> int:
-    """`recent` maps a pair of basins to its best edge. A forgotten pair costs one spare edge."""
+    """`recent` maps a pair of basins to its best edge. A forgotten pair costs one spare edge.
+
+    `across` is room for a point's links into other basins.
+    """
     count = 0
     for point in range(start, stop):
-        for slot in range(graph.links.shape[1]):
-            other = int64(graph.links[point, slot])
-            here, there = int64(basin[point]), int64(basin[np.uint32(other)])
-            if here == there:
-                continue
-            low, high = (other, point) if _denser(graph, point, other) else (point, other)
+        links, here = graph.links[np.uint32(point)], int64(basin[np.uint32(point)])
+        crossings = 0
+        for other in links:  # with no branch, which would be a guess for each link
+            across[np.uint32(crossings)] = other
+            crossings += int(basin[np.uint32(other)] != here)
+        for slot in range(crossings):
+            other = int64(across[slot])
+            there = int64(basin[np.uint32(other)])
+            low = point + ((other - point) & -int(_denser(graph, point, other)))
+            high = point + other - low
             pair = min(here, there) << 32 | max(here, there)
             entry = (min(here, there) * 40503 + max(here, there)) & (_RECENT_PAIRS - 1)
             index = recent[entry, 1]

@@ -26,10 +26,10 @@ def count_borders(saddles: Edges, basin: Ints, log_density: Floats) -> Ints:
     del first, second, level
     sort_in_place(pairs)
     pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]]
-    starts, others = np.searchsorted(pairs, np.arange(count + 1) << 32), pairs & 0xFFFFFFFF
+    starts, others = np.searchsorted(pairs, np.arange(count + 1) << 32), pairs.astype(np.uint32)
     found = np.empty((count, 2), np.int64)
     each_chunk(
-        lambda a, b: _count(starts, others, a, b, np.full(count, -1), found),
+        lambda a, b: _count(starts, others, a, b, np.full(count, -1, np.int32), found),
         count,
         max(_CHUNK_BASINS, count // 64),
     )
@@ -59,6 +59,7 @@ def _count(starts: Ints, others: Ints, start: int, stop: int, seen_by: Ints, fou
             reached += int(seen_by[near] != basin)
             seen_by[near] = basin
             for step in range(starts[near], starts[near + 1]):
-                reached += int(seen_by[others[step]] != basin)
-                seen_by[others[step]] = basin
+                beyond = others[np.uint64(step)]
+                reached += int(seen_by[beyond] != basin)
+                seen_by[beyond] = basin
         found[basin, 0], found[basin, 1] = starts[basin + 1] - starts[basin], reached

@@ -1,5 +1,6 @@
 """Aggregate, and put rows and their values into the order that it gives (section 3.4.3)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from astrolink_cli.clustering.aggregation.landscape import Landscape, Profile
 from astrolink_cli.clustering.aggregation.merge_tree import MergeTree, build_merge_tree
 from astrolink_cli.clustering.aggregation.ranking import densest_first
 from astrolink_cli.runtime.journal import Journal
-from astrolink_cli.runtime.threads import put
+from astrolink_cli.runtime.threads import put, together
 
 
 class Aggregation(NamedTuple):
@@ -22,18 +23,27 @@ class Aggregation(NamedTuple):
 
 
 def aggregate(landscape: Landscape, extend: bool, journal: Journal) -> Aggregation:
-    profile, saddles, host, basin = landscape
+    profile = landscape.profile
     with journal.stage("aggregation"):
-        log_density, counts = profile.log_density, profile.counts
+        tree, borders = _merge_and_count_borders(landscape)
+        uphill = uphill_positions(tree, profile.counts, profile.uphill) if extend else None
+    return Aggregation(tree, profile, uphill, borders)
+
+
+def _merge_and_count_borders(landscape: Landscape) -> tuple[MergeTree, Ints]:
+    """Side by side, since the sweep of the merge tree keeps only one thread busy."""
+    profile, saddles, host, known_basin = landscape
+    basin = number_basins(profile.uphill) if known_basin is None else known_basin
+    log_density = profile.log_density
+
+    def merged() -> tuple[MergeTree, Ints]:
         order = densest_first(log_density, profile.ties)
-        basin = number_basins(profile.uphill) if basin is None else basin
-        borders = count_borders(saddles, basin, log_density)
-        tree, firsts = build_merge_tree(
-            log_density, order, counts, basin, saddles, profile.ties, host
+        return build_merge_tree(
+            log_density, order, profile.counts, basin, saddles, profile.ties, host
         )
-        del log_density, order, basin
-        uphill = uphill_positions(tree, counts, profile.uphill) if extend else None
-    return Aggregation(tree, profile, uphill, borders[firsts])
+
+    (tree, firsts), borders = together(merged, partial(count_borders, saddles, basin, log_density))
+    return tree, borders[firsts]
 
 
 def in_ordering(tree: MergeTree, counts: Ints | None, by_point: Array) -> Array:

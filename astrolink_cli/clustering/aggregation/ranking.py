@@ -53,20 +53,30 @@ def highest_first(edges: Edges, rank: Ints, ties: Array) -> tuple[Ints, Ints]:
 
     each_chunk(pack, len(keys))
     sort_in_place(keys)
-    lengths, equal = edges.squared_length, np.zeros(len(keys) + 1, np.uint8)
-    each_chunk(lambda a, b: _shortest_first(keys, lengths, a, b, equal), len(keys))
-    unsure = np.flatnonzero(equal[1:] | equal[:-1])
-    lengths = lengths[keys[unsure] & _INDEX]
-    index, low = keys.astype(np.int32), np.right_shift(keys, 32, out=keys).astype(np.int32)
-    keys = keys[:0].copy()
-    high = take(edges.high, index)
-    high[unsure] = high[unsure][np.lexsort((ties[high[unsure]], lengths, low[unsure]))]
+    lengths, ends = edges.squared_length, edges.high  # over Dask, each is fetched when it is read
+    is_tied = np.zeros(len(keys), np.uint8)
+    each_chunk(lambda a, b: _shortest_first(keys, lengths, ends, a, b, is_tied), len(keys))
+    low, high = np.empty((2, len(keys)), np.int32)
+
+    def unpack(start: int, stop: int) -> None:
+        low[start:stop] = keys[start:stop] >> 32
+        high[start:stop] = ends.take(keys[start:stop] & _INDEX)
+
+    each_chunk(unpack, len(keys))
+    unsure = np.flatnonzero(is_tied)
+    tied_lengths = lengths[keys[unsure] & _INDEX]
+    high[unsure] = high[unsure][np.lexsort((ties[high[unsure]], tied_lengths, low[unsure]))]
     return low, high
 
 
 @kernel
-def _shortest_first(keys: Ints, lengths: Floats, start: int, stop: int, equal: Ints) -> None:
-    """Sort each run of one rank that begins in `start:stop`, and mark lengths that repeat."""
+def _shortest_first(
+    keys: Ints, lengths: Floats, high: Ints, start: int, stop: int, is_tied: Ints
+) -> None:
+    """Sort each run of one rank that begins in `start:stop`.
+
+    A run is tied if two of its edges are equally long, and not merely one edge found twice.
+    """
     first = start
     while 0 < first < stop and keys[first] >> 32 == keys[first - 1] >> 32:
         first += 1
@@ -78,6 +88,10 @@ def _shortest_first(keys: Ints, lengths: Floats, start: int, stop: int, equal: I
                 keys[slot] = keys[slot - 1]
                 slot -= 1
             keys[slot], end = key, end + 1
+        has_tie = False
         for slot in range(first + 1, end):
-            equal[slot] = lengths[keys[slot] & _INDEX] == lengths[keys[slot - 1] & _INDEX]
+            edge, before = keys[slot] & _INDEX, keys[slot - 1] & _INDEX
+            has_tie |= lengths[edge] == lengths[before] and high[edge] != high[before]
+        for slot in range(first, end if has_tie else first):
+            is_tied[slot] = 1
         first = end

@@ -17,7 +17,7 @@ from astrolink_cli.runtime.threads import each_chunk
 
 _TINY = 1e-300
 # Enough chunks for many threads, each large enough that the time under the GIL is small.
-_CHUNKS, _LEAST_LEAVES, _MOST_NEIGHBOURS = 256, 16, 200_000
+_CHUNKS, _LEAST_LEAVES, _MOST_NEIGHBOURS = 128, 16, 200_000
 
 
 class Densities(NamedTuple):

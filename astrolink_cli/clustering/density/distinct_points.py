@@ -83,7 +83,8 @@ def find_distinct(
     tree = arrange(leaves, count)
     weights = None if weights is None else weights[tree.source]
     tree = tree._replace(source=spilled(tree.source))
-    return DistinctPoints(tree, periods, fingerprints(leaves, count), tree.source, None, weights)
+    ties = spilled(fingerprints(leaves, count))  # they are seldom read
+    return DistinctPoints(tree, periods, ties, tree.source, None, weights)
 
 
 def copy_warnings(counts: Ints | None, k_den: int) -> Iterator[str]:
