@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# An editable install has none, and where Python may not write it, each run would start 0.3 s later.
+BYTECODE := $(BIN)/python -m compileall -q astrolink_cli
 
 .PHONY: demo test test-quick lint bench bench-quality bench-scale bench-comparison bench-measuring check-install check-oldest check-arm docs clean
 
@@ -47,8 +49,10 @@ $(BIN)/pip:
 
 $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	$(BYTECODE)
 	touch $@
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BYTECODE)
 	touch $@

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -7,6 +7,12 @@ from astrolink_cli.cli import options
 from astrolink_cli.errors import SettingsError, import_extra
 from astrolink_cli.runtime.journal import log
 from astrolink_cli.runtime.output import check_output, result_name
+
+if TYPE_CHECKING:
+    from astrolink_cli.results.record import Record
+
+# These take a tenth of a second, which a spare thread has while the rows are read and scaled.
+_NEEDED_LATER = ("llvmlite.binding", "numpy.ma", "h5py", "yaml")
 
 
 @click.command(
@@ -41,10 +47,7 @@ def run(
     from astrolink_cli import pipeline
     from astrolink_cli.formats.catalogue import Reading, open_table
     from astrolink_cli.kernels.ahead import help_a_first_run
-    from astrolink_cli.results.reader import read_overview
-    from astrolink_cli.results.text import summary
-    from astrolink_cli.results.writer import write_result
-    from astrolink_cli.runtime.threads import using_threads
+    from astrolink_cli.runtime.threads import import_meanwhile, using_threads
     from astrolink_cli.settings.config import resolve
 
     settings = resolve(config, flags, "dask" if workers or scheduler else "threads")
@@ -54,6 +57,8 @@ def run(
     if overwrite and skip_existing:
         raise SettingsError("--overwrite and --skip-existing contradict each other. Give one.")
     if skip_existing and output.exists():
+        from astrolink_cli.results.reader import read_overview
+
         if not settings.agrees_with(read_overview(output).settings):
             log.warning("%s was made with other settings. Use --overwrite to redo it.", output)
         log.info("%s exists, so nothing was done", output)
@@ -68,7 +73,18 @@ def run(
 
             prepared = spread.check(table, settings)
             with connection.connected(workers, scheduler) as client:
-                write_result(spread.run(client, table, *prepared), output, overwrite)
+                _save(spread.run(client, table, *prepared), output, overwrite)
         else:
-            write_result(pipeline.run(table, settings), output, overwrite)
-    options.say(summary(read_overview(output), output))
+            finish_imports = import_meanwhile(_NEEDED_LATER)
+            result = pipeline.run(table, settings)
+            finish_imports()
+            _save(result, output, overwrite)
+
+
+def _save(result: "Record", output: Path, overwrite: bool) -> None:
+    from astrolink_cli.results.reader import Overview
+    from astrolink_cli.results.text import summary
+    from astrolink_cli.results.writer import write_result
+
+    write_result(result, output, overwrite)
+    options.say(summary(Overview.of(result), output))

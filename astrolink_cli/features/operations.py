@@ -52,7 +52,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], Container[int]]] = {
 def as_real(values: Any) -> Floats:
     """Float64 with NaN for nulls, so that no outcome depends on how a value was stored."""
     with np.errstate(invalid="ignore"):  # a signalling NaN
-        return np.ma.filled(np.asanyarray(values, np.float64), np.nan)
+        real = np.asanyarray(values, np.float64)
+    return real if type(real) is np.ndarray else np.ma.filled(real, np.nan)
 
 
 def arithmetic(operation: Any, *operands: Any) -> Any:

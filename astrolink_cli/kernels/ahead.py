@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from astrolink_cli.kernels import cache, dispatch
+from astrolink_cli.kernels import dispatch
 from astrolink_cli.kernels.folders import writable_folder
 from astrolink_cli.runtime.children import end_with_parent, start_child
 from astrolink_cli.runtime.leaving import collect_seldom
@@ -109,13 +109,15 @@ def compile_for_run(kind: str, claims: int, form: _Form) -> bytes:
 
 
 def compile_for_helper(kind: str, claims: int) -> None:
-    """From the last kernel back, to meet the run that goes from the first on."""
-    for form in reversed(_usual_forms(kind)):
+    """Those with most arguments first: they are the slowest, and must not be left for the end."""
+    for form in sorted(_usual_forms(kind), key=lambda form: -len(repr(form[1]))):
         _unless_claimed(claims, form)
 
 
 def _unless_claimed(claims: int, form: _Form, wait: bool = False) -> bytes:
     """Its machine code, from the cache or compiled now. Empty if another process has the claim."""
+    from astrolink_cli.kernels import cache  # it loads LLVM
+
     name = cache.entry_name(*form)
     byte = zlib.crc32(name.encode()) >> 1
     try:

@@ -6,7 +6,6 @@ import importlib.util
 import os
 import re
 import sys
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -20,14 +19,14 @@ from astrolink_cli.kernels.machine import processor
 from astrolink_cli.runtime.journal import log
 
 _PACKAGE = Path(__file__).parents[1]
-_OWN_IMPORT = re.compile(rb"from astrolink_cli\.([\w.]+) import")
+_OWN_IMPORT = re.compile(rb"from astrolink_cli\.([\w.]+) import (\([^)]*|.*)")
 _CHECKSUM_BYTES = 32
 _HARMLESS_OPTIONS = ("NUMBA_CACHE_", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
 
 
 def entry_name(function: Callable[..., Any], layout: tuple[Any, ...]) -> str:
-    """A file name that changes with anything that could change the machine code."""
-    sources = _source_digest(Path(function.__code__.co_filename))
+    """Of its file and its symbol. It changes with anything that could change the machine code."""
+    sources = _source_digest(function.__code__.co_filename)
     identity = repr((layout, processor(), _compiler(), sources))
     return f"{function.__name__.strip('_')}-{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
 
@@ -45,7 +44,7 @@ def read(name: str) -> bytes | None:
 def write(name: str, code: bytes) -> None:
     """Rename the code into place, so that tasks which start together need no lock."""
     if folder := writable_folder():
-        partial = folder / f".{uuid.uuid4().hex}"
+        partial = folder / f".{os.urandom(16).hex()}"
         try:
             partial.touch(0o644)  # whatever the umask, only we may write it
             partial.write_bytes(_checksum(name, code) + code)
@@ -70,10 +69,10 @@ def _warn_unwritable() -> None:
 
 
 @functools.cache
-def _source_digest(start: Path) -> str:
-    """A digest of a module and of all that it imports from this package, however indirectly."""
-    digests: dict[Path, bytes] = {}
-    pending = [start]
+def _source_digest(start: str) -> str:
+    """Of a module, of all that it imports of ours, however indirectly, and of `kernels`."""
+    digests: dict[str, bytes] = {}
+    pending = [*_own_files(), start]
     while pending:
         path = pending.pop()
         if path not in digests:
@@ -83,17 +82,26 @@ def _source_digest(start: Path) -> str:
 
 
 @functools.cache
-def _read_source(path: Path) -> tuple[bytes, list[Path]]:
+def _own_files() -> list[str]:
+    return sorted(map(str, Path(__file__).parent.glob("*.py")))
+
+
+@functools.cache
+def _read_source(path: str) -> tuple[bytes, list[str]]:
     """Its digest, and the files that it imports."""
-    source = path.read_bytes()
-    imported = [file for module in _OWN_IMPORT.findall(source) for file in _files_of(module)]
+    source = Path(path).read_bytes()
+    imported = [file for found in _OWN_IMPORT.findall(source) for file in _files_of(*found)]
     return hashlib.sha256(source).digest(), imported
 
 
 @functools.cache
-def _files_of(module: bytes) -> list[Path]:
-    stem = _PACKAGE.joinpath(*module.decode().split("."))
-    return sorted(stem.glob("*.py")) if stem.is_dir() else [stem.with_suffix(".py")]
+def _files_of(module: bytes, names: bytes) -> list[str]:
+    """The names that are taken from a package may be modules."""
+    stem = f"{_PACKAGE}/{module.decode().replace('.', '/')}"
+    if os.access(stem + ".py", os.F_OK):
+        return [stem + ".py"]
+    files = (f"{stem}/{name}.py" for name in ["__init__", *re.findall(r"\w+", names.decode())])
+    return [file for file in files if os.access(file, os.F_OK)]
 
 
 @functools.cache

@@ -32,20 +32,26 @@ _ARRAY_FIELDS = ir.LiteralStructType(
 
 
 def compile_kernel(
-    function: Callable[..., Any], layout: tuple[Any, ...], helpers: list[Callable[..., Any]]
+    function: Callable[..., Any],
+    layout: tuple[Any, ...],
+    helpers: list[Callable[..., Any]],
+    symbol: str,
 ) -> tuple[bytes, bool]:
     """The object file, and whether it can be loaded in a process that has not imported numba."""
-    module = lower(function, layout, helpers)
+    module = lower(function, layout, helpers, symbol)
     needed = {
-        symbol.name
-        for symbol in (*module.functions, *module.global_variables)
-        if symbol.is_declaration and not symbol.name.startswith("llvm.")
+        value.name
+        for value in (*module.functions, *module.global_variables)
+        if value.is_declaration and not value.name.startswith("llvm.")
     }
     return machine.target_machine().emit_object(module), needed <= _C_LIBRARY
 
 
 def lower(
-    function: Callable[..., Any], layout: tuple[Any, ...], helpers: list[Callable[..., Any]]
+    function: Callable[..., Any],
+    layout: tuple[Any, ...],
+    helpers: list[Callable[..., Any]],
+    symbol: str,
 ) -> llvm.ModuleRef:
     """With no numba runtime, so that the code can load without numba."""
     register([function, *helpers], **_BARE)
@@ -57,18 +63,18 @@ def lower(
 
     entry_type = types.int64(types.CPointer(types.int64))
     (compiled,) = numba.njit(entry_type, **_BARE, **OPTIONS)(entry).overloads.values()
-    module = _optimised(linked(compiled.library), compiled.fndesc.llvm_func_name)
-    signature = str(module.get_function(machine.ENTRY_SYMBOL).global_value_type)
+    module = _optimised(linked(compiled.library), compiled.fndesc.llvm_func_name, symbol)
+    signature = str(module.get_function(symbol).global_value_type)
     if signature != "i32 (ptr, ptr, ptr)":  # a call by another convention would crash
         raise TypeError(f"numba's calling convention has changed, to {signature}")
     return module
 
 
-def _optimised(module: llvm.ModuleRef, entry_name: str) -> llvm.ModuleRef:
+def _optimised(module: llvm.ModuleRef, entry_name: str, new_name: str) -> llvm.ModuleRef:
     """Keep the entry and what it calls. Numba's runtime goes, and its need for Python too."""
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name == entry_name:
-            symbol.name = machine.ENTRY_SYMBOL
+            symbol.name = new_name
             symbol.linkage = "external"
         elif not symbol.is_declaration:
             symbol.linkage = "internal"
@@ -113,7 +119,7 @@ def _rebuild(context: Any, builder: Any, layout: tuple[Any, ...], words: Iterato
         data, shape = _data_and_shape(builder, next(words), kind.ndim)
         data = builder.bitcast(data, array.data.type)
         shape[kind.ndim - len(layout[3]) :] = map(_WORD, layout[3])
-        item_size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+        item_size = _WORD(layout[1].itemsize)
         strides = [item_size]
         for length in shape[:0:-1]:
             strides.insert(0, builder.mul(strides[0], length))

@@ -61,11 +61,12 @@ def kernel(function: Callable[Arguments, int | None]) -> Callable[Arguments, int
     def call(*arguments: Arguments.args, **_: Arguments.kwargs) -> int:
         words: list[int] = []
         layout = _flatten(arguments, words)
-        if layout not in runners:
+        if (runner := runners.get(layout)) is None:
             with _loading:
                 if layout not in runners:
                     runners[layout] = _prepare(function, layout, arguments)
-        return runners[layout](arguments, words)
+                runner = runners[layout]
+        return runner(arguments, words)
 
     return call
 
@@ -146,13 +147,14 @@ def _run_as_python(
 def _address(function: Callable[..., Any], layout: tuple[Any, ...]) -> int:
     from astrolink_cli.kernels import cache, machine
 
-    code = cache.read(cache.entry_name(function, layout))
+    name = cache.entry_name(function, layout)
+    code = cache.read(name)
     if code is None:
         _announce_compiling()
         with compiling():
             form = function, layout
             code = SHARED_COMPILER[0](form) if SHARED_COMPILER else compiled(*form)
-    return machine.load(code)
+    return machine.load(code, name)
 
 
 def compiled(function: Callable[..., Any], layout: tuple[Any, ...]) -> bytes:
@@ -162,9 +164,10 @@ def compiled(function: Callable[..., Any], layout: tuple[Any, ...]) -> bytes:
     from astrolink_cli.kernels import cache
     from astrolink_cli.kernels.compiler import compile_kernel
 
-    code, self_contained = compile_kernel(function, layout, HELPERS)
+    name = cache.entry_name(function, layout)
+    code, self_contained = compile_kernel(function, layout, HELPERS, name)
     if self_contained:
-        cache.write(cache.entry_name(function, layout), code)
+        cache.write(name, code)
     return code
 
 

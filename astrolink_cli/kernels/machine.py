@@ -5,10 +5,6 @@ import os
 
 import llvmlite.binding as llvm
 
-ENTRY_SYMBOL = "astrolink_kernel"
-
-_engines: list[llvm.ExecutionEngine] = []  # each owns its code, so it must outlive every call
-
 
 @functools.cache
 def processor() -> tuple[str, str, str]:
@@ -29,10 +25,15 @@ def target_machine() -> llvm.TargetMachine:
     )
 
 
-def load(code: bytes) -> int:
+def load(code: bytes, symbol: str) -> int:
     """Link an object file into this process, and return the address of its kernel."""
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine = _engine()
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    _engines.append(engine)
-    return int(engine.get_function_address(ENTRY_SYMBOL))
+    return int(engine.get_function_address(symbol))
+
+
+@functools.cache
+def _engine() -> llvm.ExecutionEngine:
+    """It owns all the code. To make one takes longer than to link a kernel."""
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())

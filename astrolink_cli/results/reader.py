@@ -37,6 +37,13 @@ class Overview:
     warnings: list[str]
     attributes: dict[str, Any]
 
+    @classmethod
+    def of(cls, result: Record) -> "Overview":
+        """With only the attributes that a summary needs."""
+        attributes = {"near_misses": json.dumps(result.near_misses), "refused": result.refused}
+        facts = result.settings, result.rows.features, result.clusters, result.threshold
+        return cls(*facts, len(result.labels), result.warnings, attributes)
+
     @property
     def near_misses(self) -> list[dict[str, Any]]:
         return list(json.loads(self.attributes.get("near_misses", "[]")))

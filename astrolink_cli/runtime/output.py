@@ -1,7 +1,6 @@
 """Write files whole or not at all: beside the final name, then renamed into place."""
 
 import os
-import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -63,7 +62,7 @@ def _exists(path: Path) -> OutputError:
 
 @contextmanager
 def _partial(path: Path) -> Iterator[Path]:
-    partial = path.resolve().with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:12]}.partial")
+    partial = path.resolve().with_name(f".{path.name[:40]}.{os.urandom(6).hex()}.partial")
     _partial_files.add(partial)
     try:
         yield partial

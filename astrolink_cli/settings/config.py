@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from astrolink_cli.errors import SettingsError
 from astrolink_cli.settings import Settings
 from astrolink_cli.settings.combinations import Road, check_combinations
@@ -31,6 +29,8 @@ def resolve(config: Path | None, flags: Mapping[str, Any], road: Road = "threads
 
 
 def to_yaml(settings: Settings) -> str:
+    import yaml
+
     return yaml.safe_dump(settings.as_dict(), sort_keys=False, allow_unicode=True)
 
 
@@ -47,6 +47,8 @@ def from_stored_yaml(text: str, origin: str) -> Settings:
 
 
 def parse_yaml(text: str, origin: str) -> dict[str, Any]:
+    import yaml  # only now, since it takes 15 ms
+
     try:
         _check_limits(text, origin)
         root = yaml.compose(text, yaml.BaseLoader)
@@ -86,6 +88,8 @@ def parse_yaml(text: str, origin: str) -> dict[str, Any]:
 
 
 def _check_limits(text: str, origin: str) -> None:
+    import yaml
+
     depth = aliases = 0
     for event in yaml.parse(text, yaml.BaseLoader):
         depth += isinstance(event, yaml.CollectionStartEvent)

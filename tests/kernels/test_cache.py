@@ -62,6 +62,17 @@ def test_an_edit_to_an_imported_file_makes_the_cache_stale():
     assert compiles()
 
 
+def test_an_edit_to_a_module_beside_the_imported_one_does_not():
+    shutil.copytree(ROOT / "astrolink_cli", "astrolink_cli")
+    with Path("astrolink_cli/neighbours/union_find.py").open("a") as file:
+        file.write("from astrolink_cli.neighbours import (\n    ball,\n)\n")
+    assert compiles()
+    for name, is_stale in (("gravity", False), ("ball", True)):
+        with Path(f"astrolink_cli/neighbours/{name}.py").open("a") as file:
+            file.write("# edited\n")
+        assert compiles() == is_stale
+
+
 def test_after_warmup_nothing_compiles_and_a_generic_processor_agrees(result, catalogue):
     environment = {"ASTROLINK_CACHE_DIR": "cache", "NUMBA_CPU_NAME": "generic"}
     assert "compiling" in in_process_of_its_own("warmup", env=environment).stderr

@@ -41,7 +41,7 @@ def test_every_kernel_compiles_for_arm():
     targets = {"aarch64-unknown-linux-gnu": b"\x7fELF", "arm64-apple-darwin": b"\xcf\xfa\xed\xfe"}
     for function, ran in dispatch.KERNELS.items():
         for layout in list(ran)[:1]:
-            code = str(compiler.lower(function, layout, dispatch.HELPERS))
+            code = str(compiler.lower(function, layout, dispatch.HELPERS, "entry"))
             for triple, magic in targets.items():
                 machine = llvm.Target.from_triple(triple).create_target_machine(opt=3)
                 module = llvm.parse_assembly(code)

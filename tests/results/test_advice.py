@@ -1,8 +1,14 @@
-import numpy as np
+from pathlib import Path
 
+import numpy as np
+import pytest
+
+from astrolink_cli.evaluation.sky_field import mock_field
 from astrolink_cli.results.advice import about_misses
+from astrolink_cli.results.reader import read_overview
+from astrolink_cli.results.text import summary
 from astrolink_cli.settings import Settings
-from tests.conftest import failure, save
+from tests.conftest import astrolink, failure, save
 
 
 def test_a_patch_of_the_field_is_no_near_miss():
@@ -24,3 +30,14 @@ def test_a_missing_column_is_offered_the_one_that_means_the_same():
         "vizier.csv", dict.fromkeys(("RA_ICRS", "DE_ICRS", "pmRA", "pmDE"), np.arange(30.0))
     )
     assert failure("run", path, "-f", "ra,pmRA").endswith("Did you mean 'RA_ICRS'?\n")
+
+
+@pytest.mark.parametrize("rows", [1500, 300])
+def test_a_runs_summary_is_that_of_its_file(rows, random):
+    """The smaller catalogue is noise, so its summary lists near misses."""
+    columns = (
+        mock_field(rows) if rows > 300 else dict(zip("xyz", random.random((3, rows)), strict=True))
+    )
+    flags = [] if rows > 300 else ["-f", "x,y,z"]
+    printed = astrolink("run", save("rows.fits", columns), *flags, "-o", "out.h5").stdout
+    assert printed == summary(read_overview(Path("out.h5")), Path("out.h5")) + "\n"
