@@ -51,6 +51,8 @@ def unit_of(field: Any) -> str:
 
 
 def to_numpy(array: Any, column: Column, origin: str) -> Array:
+    if getattr(array, "num_chunks", 0) and _are_plain_numbers(array):
+        return np.concatenate([_numbers(chunk) for chunk in array.chunks])  # in NumPy's memory
     array = _plain(array)
     if not hasattr(array, "value_lengths"):
         return _scalars(array)
@@ -83,7 +85,7 @@ def _scalars(array: Any) -> Array:
         array = array.cast("float64")
     elif types.is_time(array.type):
         array = array.cast("string")
-    if not array.null_count and (types.is_floating(array.type) or types.is_integer(array.type)):
+    if _are_plain_numbers(array):
         return _numbers(array)
     if not array.null_count:
         return from_objects(array.to_numpy(zero_copy_only=False))
@@ -92,6 +94,19 @@ def _scalars(array: Any) -> Array:
         # Otherwise nulls would turn 64-bit ids into floats.
         array = array.fill_null(pyarrow.scalar(0).cast(array.type))
     return with_nulls(from_objects(array.to_numpy(zero_copy_only=False)), null)
+
+
+def _are_plain_numbers(array: Any) -> bool:
+    from pyarrow import types
+
+    return not array.null_count and (types.is_floating(array.type) or types.is_integer(array.type))
+
+
+def release_memory() -> None:
+    """Arrow would keep its buffers, which take twice the room of the columns, to the end."""
+    import pyarrow
+
+    pyarrow.default_memory_pool().release_unused()
 
 
 def _numbers(array: Any) -> Array:

@@ -12,7 +12,13 @@ import numpy as np
 
 from astrolink_cli.arrays import Array
 from astrolink_cli.errors import InputError, import_extra
-from astrolink_cli.formats.arrow import column_from, range_indexes, to_numpy, unit_of
+from astrolink_cli.formats.arrow import (
+    column_from,
+    range_indexes,
+    release_memory,
+    to_numpy,
+    unit_of,
+)
 from astrolink_cli.formats.astropy_header import units_in
 from astrolink_cli.formats.sheet import Sheet
 from astrolink_cli.formats.source import Source, reading
@@ -20,6 +26,7 @@ from astrolink_cli.formats.table import (
     Column,
     Table,
 )
+from astrolink_cli.runtime.threads import each
 
 _ARROW_BYTES = 150 << 20  # the library, and its buffers
 
@@ -86,9 +93,12 @@ class ParquetTable(Table):
                 .read_row_groups(groups, stored)
                 .slice(skipped, stop - start)
             )
-            return found | {
-                name: to_numpy(table[name], self.columns[name], self.origin) for name in stored
-            }
+            columns = [(table[name], self.columns[name]) for name in stored]
+            del table
+            arrays = each(lambda own: to_numpy(*own, self.origin), columns)
+        del columns
+        release_memory()
+        return found | dict(zip(stored, arrays, strict=True))
 
 
 def _arrays(file: Any, name: str) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """FITS tables. Rows stream past, and we keep only what is asked."""
 
 import math
+import os
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -20,8 +21,9 @@ from astrolink_cli.formats.table import (
     choose,
     with_nulls,
 )
+from astrolink_cli.runtime.threads import each_chunk
 
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 1 << 20
 
 
 def read(source: Source, wanted: str | None) -> list[Table]:
@@ -61,12 +63,14 @@ class FitsTable(Table):
         unit = self._specs[name].unit
         if not self._ascii and self._specs[name].code in "PQ":
             return Column(name, UNREADABLE, unit)
-        sample = self._convert(name, np.empty(0, self._cell_type(name)))
+        sample = self._convert(name, np.empty(0, self._cell_type(name).newbyteorder("=")))
         return Column.of(name, sample.dtype, unit, sample.shape[1:])
 
     def _read(self, names: list[str], rows: slice, labels: Collection[str]) -> dict[str, Array]:
         start, stop, _ = rows.indices(self.rows)
-        raw = {name: np.empty(stop - start, self._cell_type(name)) for name in names}
+        raw = {
+            name: np.empty(stop - start, self._cell_type(name).newbyteorder("=")) for name in names
+        }
         with reading(self.origin), self._source.open() as file:
             if self._by_column:
                 for name, values in raw.items():
@@ -74,21 +78,23 @@ class FitsTable(Table):
                     file.seek(self._offset + skipped)
                     values[...] = np.frombuffer(file.read(values.nbytes), self._cell_type(name))
             else:
-                file.seek(self._offset + start * self._row_bytes)
-                self._gather(file, raw, stop - start)
+                self._gather(file, raw, start, stop - start)
             return {name: self._convert(name, raw.pop(name)) for name in names}
 
-    def _gather(self, file: Any, raw: dict[str, Array], count: int) -> None:
+    def _gather(self, file: Any, raw: dict[str, Array], start: int, count: int) -> None:
         formats = [self._specs[name].dtype for name in raw]
         offsets = [self._specs[name].offset for name in raw]
         layout = {"names": list(raw), "formats": formats, "offsets": offsets}
         record = np.dtype({**layout, "itemsize": self._row_bytes})  # type: ignore[call-overload]
-        step = max(1, _BLOCK_BYTES // self._row_bytes)
-        for first in range(0, count, step):
-            size = min(step, count - first)
-            block = np.frombuffer(file.read(size * self._row_bytes), record, size)
+
+        def gather(first: int, stop: int) -> None:
+            place = self._offset + (start + first) * self._row_bytes
+            stored = os.pread(file.fileno(), (stop - first) * self._row_bytes, place)
+            block = np.frombuffer(stored, record, stop - first)
             for name, values in raw.items():
-                values[first : first + size] = block[name]
+                values[first:stop] = block[name]
+
+        each_chunk(gather, count, max(1, _BLOCK_BYTES // self._row_bytes))
 
     def _convert(self, name: str, raw: Array) -> Array:
         """Apply the column's nulls, scale and zero."""
@@ -103,11 +109,7 @@ class FitsTable(Table):
         if self._ascii:
             values, null = _parse_cells(raw, spec)
         else:
-            values = (
-                raw
-                if raw.dtype.isnative
-                else raw.byteswap(inplace=True).view(raw.dtype.newbyteorder())
-            )
+            values = raw
             null = self._nulls(name, values)
         return with_nulls(_rescale(values, spec.scale, spec.zero), null)
 
