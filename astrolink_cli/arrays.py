@@ -34,6 +34,12 @@ def run_indices(starts: Ints, lengths: Ints) -> Ints:
     return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
 
 
+def distinct_of(values: Ints) -> Ints:
+    """In order. `np.unique` goes by a hash table, which takes ten times as long."""
+    ranked = np.sort(values)
+    return ranked[np.append(True, ranked[1:] != ranked[:-1])[: len(ranked)]]
+
+
 def median(values: Floats) -> Any:
     """Along the last axis, for finite values. NumPy's takes ten times as long on a short one."""
     ranked, count = np.sort(values), values.shape[-1]

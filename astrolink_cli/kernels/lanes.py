@@ -64,6 +64,11 @@ def at_most(first: Vector, second: Vector) -> int:
     return int.from_bytes(np.packbits(first <= second, bitorder="little").tobytes(), "little")
 
 
+def excess(first: Vector, second: Vector) -> Vector:
+    """first - second for 16-bit integers, held within their range."""
+    return (np.asarray(first, np.int32) - second).clip(-(2**15), 2**15 - 1).astype(np.int16)
+
+
 def shift_in(before: Vector, vector: Vector) -> Vector:
     """The vector moved up one lane, with the last lane of `before` in front."""
     return np.concatenate([before[-1:], vector[:-1]])
@@ -120,7 +125,6 @@ def from_single_bits(bits: int) -> float:
 
 def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
     """An array that starts on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    buffer = np.empty(size + 64, np.uint8)
+    buffer: Array = np.empty(math.prod(shape) + 64, dtype)
     start = -ctypes.addressof(ctypes.c_char.from_buffer(buffer)) % 64  # type: ignore[arg-type]
-    return buffer[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, buffer, start)

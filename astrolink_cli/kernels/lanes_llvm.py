@@ -6,6 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from astrolink_cli.kernels import lanes
@@ -113,6 +114,16 @@ def _add(builder: Any, first: Any, second: Any) -> Any:
     return (builder.add if _is_whole(first) else builder.fadd)(first, second)
 
 
+def _excess(builder: Any, first: Any, second: Any) -> Any:
+    name, signature = (
+        f"llvm.ssub.sat.v{first.type.count}i16",
+        ir.FunctionType(first.type, [first.type] * 2),
+    )
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, name), [first, second]
+    )
+
+
 def _to_single(builder: Any, kind: Any, vector: Any) -> Any:
     return (builder.sitofp if _is_whole(vector) else builder.fptrunc)(vector, kind)
 
@@ -185,6 +196,7 @@ for _plain, _in_place, _operation in (
 ):
     _lanewise(_plain, _operation)
     _lanewise(_in_place, _operation)
+_lanewise(lanes.excess, _excess)
 _lanewise(lanes.minimum, _choose("<"))
 _lanewise(lanes.maximum, _choose(">"))
 step(lanes.store, lambda array, at, vector: types.none, _store, types.Array, types.Integer, Vector)

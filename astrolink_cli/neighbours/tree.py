@@ -28,7 +28,7 @@ LEAF_BITS = 5
 ALL_LANES = (1 << LEAF) - 1
 STACK_DEPTH = 256  # no split is worse than 1:7, so 2**31 points make fewer levels than this
 _MOST_PROBES, _OVERSHOOT = 8, 6  # the second in points. They change only the time
-_BLOCK_LEAVES = 1024
+_BLOCK_LEAVES = 256
 _SMALL_SUBTREE = 256  # leaves: too few to be worth another task
 
 
@@ -50,18 +50,7 @@ def build_tree(features: Floats) -> Tree:
 
 def pack_leaves(features: Floats) -> Floats:
     """Copy `features[feature, point]` into the layout of `Tree.leaves`."""
-    dimensions, count = features.shape
-    full, rest = divmod(count, LEAF)
-    leaves = aligned_empty((full + (rest > 0), dimensions, LEAF))
-
-    def pack(start: int, stop: int) -> None:
-        block = features[:, start * LEAF : stop * LEAF].reshape(dimensions, -1, LEAF)
-        leaves[start:stop] = block.transpose(1, 0, 2)
-
-    each_chunk(pack, full, 2048)
-    leaves[full:] = features[:, -1:]
-    leaves[full:, :, :rest] = features[:, full * LEAF :]
-    return leaves
+    return pack_blocks(lambda start, stop: features[:, start:stop], features.shape[1])
 
 
 def pack_blocks(block: Callable[[int, int], Floats], count: int) -> Floats:
@@ -69,7 +58,13 @@ def pack_blocks(block: Callable[[int, int], Floats], count: int) -> Floats:
     leaves = aligned_empty((-(-count // LEAF), len(block(0, 1)), LEAF))
 
     def pack(start: int, stop: int) -> None:
-        leaves[start:stop] = pack_leaves(block(start * LEAF, min(stop * LEAF, count)))
+        features = block(start * LEAF, min(stop * LEAF, count))
+        full, rest = divmod(features.shape[1], LEAF)
+        in_full = features[:, : full * LEAF].reshape(len(features), full, LEAF)
+        leaves[start : start + full] = in_full.transpose(1, 0, 2)
+        if rest:
+            leaves[-1] = features[:, -1:]
+            leaves[-1, :, :rest] = features[:, -rest:]
 
     each_chunk(pack, len(leaves), _BLOCK_LEAVES)
     return leaves
@@ -125,6 +120,12 @@ def coordinate(leaves: Floats, position: int, feature: int) -> float:
 def occupied(tree: Tree, leaf: int) -> int:
     """A bit for each lane of the leaf that is a point and not padding."""
     return (1 << min(LEAF, len(tree.source) - leaf * LEAF)) - 1
+
+
+@helper
+def leaves_of(tree: Tree, node: int) -> int:
+    """A bit for each leaf under a node that has at most 32."""
+    return (1 << int64(tree.spans[node, 1] - tree.spans[node, 0])) - 1
 
 
 @kernel

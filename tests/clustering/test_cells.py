@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 
+from astrolink_cli.clustering.judges.counts.cells import Cells, _distinct
 from astrolink_cli.clustering.judges.counts.cells.members import StarTable
 from astrolink_cli.clustering.judges.counts.cells.scanning import scan
+from astrolink_cli.clustering.sameness import are_one
 from astrolink_cli.evaluation.mock_galaxy import Patch, mock_galaxy
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_shapes import mock_shape
 from astrolink_cli.kernels import kernel
-from astrolink_cli.neighbours.box import BoxIndex, Hits, collect_box
+from astrolink_cli.neighbours.box import BoxIndex, Hits, collect_box, on_grid
 from astrolink_cli.neighbours.tree import build_tree
 from astrolink_cli.results.judging import sample_of
 from tests.clustering import plain_cells
@@ -50,6 +52,18 @@ def test_the_scan_matches_its_plain_twin(seed):
         assert around[3:] == (np.sum(is_other & (squared_radii < 1)), is_other.sum())
 
 
+def test_the_cells_that_are_kept_are_those_of_a_plain_comparison(random):
+    sizes = random.integers(5, 40, 300)
+    stars = [random.integers(200) + random.permutation(45)[:size] for size in sizes]
+    evidence, firsts = random.random(300), np.cumsum(sizes) - sizes
+    kept = []
+    for cell in np.argsort(-evidence):
+        shared = (len(set(stars[cell]) & set(stars[other])) for other in kept)
+        if not any(map(are_one, shared, sizes[kept], [sizes[cell]] * 300)):
+            kept.append(cell)
+    assert list(_distinct(Cells(None, evidence, sizes, firsts, np.concatenate(stars)))) == kept
+
+
 @kernel
 def _collect(index, box, hits):
     return collect_box(index, box, hits)
@@ -57,12 +71,15 @@ def _collect(index, box, hits):
 
 @pytest.mark.parametrize("count", [1, 31, 1025, 40_000])
 def test_a_box_holds_the_points_that_a_scan_finds(random, count):
-    points = random.random((3, count), np.float32)
-    tree, hits = build_tree(points.astype(float)), Hits(*np.empty((2, 2000), np.int64))
-    for reach in (0.0, 0.1, 1.0):
-        box = points[:, :1] + np.float32([-reach, reach])
+    values, per_step = random.uniform(-1, 1, (3, count)), np.array([1e3, 3e4, 4e4])
+    points = np.rint(values * per_step[:, None]).clip(-32766, 32766)  # the last passes the edges
+    tree, hits = build_tree(values), Hits(*np.empty((2, 2000), np.int64))
+    index = BoxIndex.of(tree, per_step)
+    for reach in (0.0, 0.2, 2.0):
+        box = [[on_grid(index, values[i, 0] + way, i) for way in (-reach, reach)] for i in range(3)]
+        box = np.array(box, np.int16)
         expected = np.flatnonzero(((points >= box[:, :1]) & (points <= box[:, 1:])).all(axis=0))
-        leaves = _collect(BoxIndex.of(tree), box, hits)
+        leaves = _collect(index, box, hits)
         assert (leaves < 0) == (len(expected) >= 2000)
         hit, lane = np.nonzero(hits.lanes[: max(leaves, 0), None] >> np.arange(32) & 1)
         assert leaves < 0 or sorted(tree.source[hits.leaves[hit] * 32 + lane]) == expected.tolist()

@@ -30,8 +30,10 @@ def _find(case: Case) -> Findings:
     if (is_precise := has_distance(sample)) is None:
         return find_balls(points, seeds, tests)
     assert sample.astrometry
-    balls = find_balls(points, seeds[~is_precise[points.first_rows[seeds]]], tests)
-    distinct = points.first_rows[is_precise[points.first_rows]]
+    rows = points.first_rows
+    balls = find_balls(points, seeds[~is_precise[rows[seeds]]], tests)
+    distinct = rows[is_precise.take(rows)]
+    del points, rows  # before the cells' tables are made
     stars = _star_table(sample)
     cells = find_cells(stars, sample.astrometry, distinct, all_peaks(candidates))
     table = finding_table(cell_significance(cells["evidence"]), found_by=b"counts", shape=CELL)

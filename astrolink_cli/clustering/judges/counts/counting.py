@@ -8,6 +8,7 @@ import numpy as np
 from astrolink_cli.arrays import Floats, Ints
 from astrolink_cli.clustering.judges.counts.points import Windows
 from astrolink_cli.kernels import helper, kernel
+from astrolink_cli.kernels.matrices import pair
 
 BALLS = (4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 40, 52, 64)  # rows
 SHELL = 16  # rows, beyond as many as the ball holds
@@ -16,6 +17,7 @@ SHELL = 16  # rows, beyond as many as the ball holds
 _SPACING = 0.9
 FEWEST_DIRECTIONS = 10  # fewer cannot tell a line from a ball
 _TINY = 1e-300
+_ROOT_2 = math.sqrt(2)
 
 
 class Evidence(NamedTuple):
@@ -28,7 +30,9 @@ class Evidence(NamedTuple):
 class _Sums(NamedTuple):
     """Entry n is over the seed's n nearest points."""
 
-    moments: Floats  # [n, pair of coordinates]: of u u^T, for the unit vectors u towards them
+    # Of u u^T, for the unit vectors u towards them. An entry off the diagonal stands for two, so it
+    # is larger by root 2.
+    moments: Floats  # [n, pair of coordinates]
     weights: Floats
     squared_weights: Floats
     # Rounding makes rows equal in a feature, and that is no evidence that they are close in it.
@@ -40,7 +44,7 @@ def count_balls(windows: Windows, largest: int, dimensions: float) -> Evidence:
     seeds, reach, coordinates = windows.offsets.shape
     weights = np.ones((seeds, reach)) if windows.weights is None else windows.weights
     sums = _Sums(
-        np.zeros((reach + 1, coordinates**2)),
+        np.zeros((reach + 1, pair(coordinates, 0))),
         np.zeros(reach + 1),
         np.zeros(reach + 1),
         np.zeros(coordinates, np.int64),
@@ -78,18 +82,21 @@ def _count_balls(
 def _add_up(offsets: Floats, distances: Floats, weights: Floats, usable: int, sums: _Sums) -> None:
     coordinates = offsets.shape[1]
     for axis in range(coordinates):
-        sums.first_change[axis] = 0
+        point = 1
+        while point < usable and offsets[point, axis] == 0:
+            point += 1
+        sums.first_change[axis] = point if point < usable else 0
     for point in range(1, usable):  # the seed has no direction, and is no trial
         sums.weights[point + 1] = sums.weights[point] + weights[point]
         sums.squared_weights[point + 1] = sums.squared_weights[point] + weights[point] ** 2
         inverse = 1 / max(distances[point] ** 2, _TINY)
+        offset, before, after = offsets[point], sums.moments[point], sums.moments[point + 1]
+        entry = np.uint64(0)
         for axis in range(coordinates):
-            if offsets[point, axis] != 0 and not sums.first_change[axis]:
-                sums.first_change[axis] = point
-            for other in range(coordinates):
-                pair = axis * coordinates + other
-                moment = offsets[point, axis] * offsets[point, other] * inverse
-                sums.moments[point + 1, pair] = sums.moments[point, pair] + moment
+            for other in range(axis + 1):
+                factor = inverse if other == axis else _ROOT_2 * inverse
+                after[entry] = before[entry] + offset[axis] * offset[other] * factor
+                entry += np.uint64(1)
 
 
 @helper
@@ -110,8 +117,8 @@ def _spanned_dimensions(moments: Floats, start: int, stop: int) -> float:
     """D = 1 / <cos^2>, over pairs of directions: 1 along a stream, 2 in a sheet."""
     count = stop - start
     squared_cosines = -1.0 * count
-    for pair in range(moments.shape[1]):
-        squared_cosines += (moments[stop, pair] - moments[start, pair]) ** 2
+    for entry in range(moments.shape[1]):
+        squared_cosines += (moments[stop, entry] - moments[start, entry]) ** 2
     return count * (count - 1) / max(squared_cosines, 1e-9)
 
 

@@ -54,7 +54,8 @@ def _about_seeds(windows: Windows, dimensions: float) -> Balls:
     size = _best_ball(windows.distances, reach, windows.usable, axes, dimensions)[0]
     # The seed is only one of its rows, so the ball is found again about their mean.
     shift = ((slots < size[:, None])[:, None] @ windows.offsets)[:, 0] / size[:, None]
-    distances = np.sqrt(np.square(windows.offsets - shift[:, None]).sum(axis=2))
+    gaps = (windows.offsets[..., axis] - shift[:, axis, None] for axis in range(shift.shape[1]))
+    distances = np.sqrt(sum(map(np.square, gaps)))  # NumPy is slow along a short last axis
     order = np.argsort(distances, axis=1, kind="stable")
     distances = np.take_along_axis(distances, order, axis=1)
     reach = reach - np.sqrt(np.square(shift).sum(axis=1))  # out to which the window is whole
@@ -92,8 +93,8 @@ def _best_ball(
     """
     sizes = np.arange(1, min(_LARGEST, distances.shape[1]) + 1)
     radii = distances[:, : len(sizes)] / reach[:, None]
-    shares = np.clip(radii[..., None] / axes[:, None], 0, 1)
-    volume = shares.prod(axis=2) ** (dimensions / axes.shape[1])
+    shares = np.clip(radii / axes.T[..., None], 0, 1, order="C")
+    volume = shares.prod(axis=0) ** (dimensions / axes.shape[1])
     excess = sizes - _EDGE * count[:, None] * volume
     excess[(sizes < _SMALLEST) | (2 * sizes > count[:, None])] = 0
     return sizes[excess.argmax(axis=1)], excess.max(axis=1)

@@ -100,7 +100,7 @@ class Points:
         found = self._search(seeds, k)
         offsets = offsets_of(self._tree, self._places[seeds], found.positions, self.periods)
         distances = np.sqrt(found.squared_distances)
-        points = self._tree.source[found.positions]
+        points = self._tree.source.take(found.positions)
         weights = None if self._weights is None else self._weights[points]
         return Windows(points, offsets, distances, weights, (distances < _HOSTS_APART).sum(axis=1))
 

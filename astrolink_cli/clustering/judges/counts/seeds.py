@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from astrolink_cli.arrays import Ints
+from astrolink_cli.arrays import Ints, distinct_of
 from astrolink_cli.clustering.judges.counts.points import Points
 from astrolink_cli.clustering.judges.counts.scan import LARGEST_BALL
 from astrolink_cli.clustering.structure import Structure
@@ -14,8 +14,8 @@ _NEIGHBOURS = 8  # among which a crowded point must be the tightest
 
 def choose_seeds(candidates: Structure, points: Points) -> Ints:
     """The peaks of the merge tree's small nodes, and those that are too fine for the tree."""
-    peaks = np.union1d(points.of_rows(_peaks_of_nodes(candidates)), _tightest(candidates, points))
-    return points.in_space_order(peaks)
+    peaks = np.append(points.of_rows(_peaks_of_nodes(candidates)), _tightest(candidates, points))
+    return points.in_space_order(distinct_of(peaks))
 
 
 def all_peaks(candidates: Structure) -> Ints:
@@ -41,7 +41,7 @@ def _peaks_of_nodes(candidates: Structure) -> Ints:
 
 def _tightest(candidates: Structure, points: Points) -> Ints:
     assert candidates.crowded is not None
-    crowded = np.unique(points.of_rows(candidates.crowded))
+    crowded = distinct_of(points.of_rows(candidates.crowded))
     if not len(crowded):
         return crowded
     found = points.nearest(crowded, _NEIGHBOURS)

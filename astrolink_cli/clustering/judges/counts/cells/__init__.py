@@ -3,8 +3,6 @@
 `docs/sky.md` gives the method.
 """
 
-import itertools
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -86,12 +84,20 @@ def _weighed(table: StarTable, is_used: Flags, cell: Floats, evidence: float) ->
 
 def _distinct(found: Cells) -> Iterator[int]:
     """Several seeds may lie in one group. The strongest cell stands for it."""
-    cells_of_star = defaultdict[int, list[int]](list)
-    sizes, firsts = found.size.tolist(), found.first.tolist()
+    stars, hits = np.unique(found.hits, return_inverse=True)
+    holders = np.zeros((len(stars), 1), np.int32)  # the kept cells of each star, numbered from 1
+    held = np.zeros(len(stars), np.int32)  # how many those are
+    sizes, kept = np.zeros(len(found.size) + 1, int), 0
     for cell in np.argsort(-found.evidence, kind="stable").tolist():
-        stars = found.hits[firsts[cell] : firsts[cell] + sizes[cell]].tolist()
-        shared = Counter(itertools.chain.from_iterable(map(cells_of_star.__getitem__, stars)))
-        if not any(are_one(count, sizes[cell], sizes[other]) for other, count in shared.items()):
-            for star in stars:
-                cells_of_star[star].append(cell)
-            yield cell
+        members = hits[found.first[cell] :][: found.size[cell]]
+        shared = np.bincount(holders.take(members, axis=0).ravel())[1:]
+        if are_one(shared, len(members), sizes[: len(shared)]).any():
+            continue
+        slots = held[members]
+        if slots.max() == holders.shape[1]:
+            holders = np.hstack([holders, np.zeros_like(holders)])
+        sizes[kept] = len(members)
+        kept += 1
+        holders[members, slots] = kept
+        held[members] += 1
+        yield cell

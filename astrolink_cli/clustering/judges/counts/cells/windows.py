@@ -30,12 +30,15 @@ from astrolink_cli.clustering.judges.counts.cells.sizes import (
 from astrolink_cli.kernels import fixed, helper
 from astrolink_cli.kernels.lanes import AHEAD, NARROW, as_bits, lowest_bit, narrow, prefetch
 from astrolink_cli.kernels.vectors import Vectors
-from astrolink_cli.neighbours.box import BoxIndex, Hits, collect_box
+from astrolink_cli.neighbours.box import BoxIndex, Hits, collect_box, on_grid
 from astrolink_cli.neighbours.tree import LEAF, arrange, pack_blocks
 
 MOST_STARS = 1 << 11  # in a window; with more, its widest cells are dropped
 BINS = RADII + STEPS_TO_RING + 1  # a cell may move by most of its radius
-_SCALES = np.array([20.0, 20, 20, 4, 0.3, 0.3, 0.3])  # so that a window at 1 kpc is about a cube
+_SCALES = np.array([64.0, 64, 64, 4, 0.3, 0.3, 0.3])  # so that a usual window is about a cube
+# Steps of the index in one unit. Its grid then reaches 131 mas and 512 mas/yr, and holds what lies
+# beyond at its edge. So a window may gain a few stars, but loses none.
+_PER_STEP = np.array([32_000.0, 32_000, 32_000, 250, 64, 64, 64])
 _NOWHERE = 1e9  # the columns of a lane that holds no star
 
 
@@ -53,7 +56,7 @@ class Catalogue(NamedTuple):
 
         tree = arrange(pack_blocks(block, len(counted)), len(counted))
         indexed = counted.astype(np.int32).take(tree.source)
-        return cls(fixed(stars), BoxIndex.of(tree), indexed, _SCALES, errors)
+        return cls(fixed(stars), BoxIndex.of(tree, _PER_STEP / _SCALES), indexed, _SCALES, errors)
 
 
 class Window(NamedTuple):
@@ -64,7 +67,7 @@ class Window(NamedTuple):
     stars: Ints  # in each lane
     ends: Ints  # for each bin, the block after its last
     cell: Floats
-    box: Floats  # [1, column, (low, high)], so that the columns are a fixed number
+    box: Ints  # [1, column, (low, high)], so that the columns are a fixed number
     hits: Hits
     spare_hits: Hits
     unsorted: Ints  # [slot, (star, bin)]
@@ -79,7 +82,7 @@ class Window(NamedTuple):
             stars=np.empty(len(blocks) * NARROW, np.int64),
             ends=np.empty(BINS, np.int64),
             cell=np.empty(CELL_COLUMNS),
-            box=fixed(np.empty((1, CENTRE, 2), np.float32)),
+            box=fixed(np.empty((1, CENTRE, 2), np.int16)),
             hits=hits,
             spare_hits=spare_hits,
             unsorted=fixed(np.empty((MOST_STARS, 2), np.int64)),
@@ -120,8 +123,9 @@ def _bound(catalogue: Catalogue, seed: Floats, radii: int, window: Window) -> No
     for column in range(CENTRE):
         reach = cell[RADIUS] if column < PARALLAX else in_motion
         reach = in_parallax if column == PARALLAX else reach
-        window.box[0, column, 0] = (seed[column] - reach) * catalogue.scales[column]
-        window.box[0, column, 1] = (seed[column] + reach) * catalogue.scales[column]
+        for side in range(2):
+            edge = (seed[column] + (reach if side else -reach)) * catalogue.scales[column]
+            window.box[0, column, side] = on_grid(catalogue.box_index, edge, column)
 
 
 @helper
