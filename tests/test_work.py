@@ -24,10 +24,10 @@ RUNS = {
 }
 KINDS = ("trees", "points in trees", "distances", "windows", "fits", "star rounds")
 CEILINGS = {
-    "positions": (1, 40_000, 11_200_000, 0, 0, 0),
-    "phase space": (1, 40_000, 72_000_000, 0, 0, 0),
-    "cone": (8, 58_000, 13_500_000, 35, 12, 460_000),
-    "galaxy": (8, 165_000, 31_500_000, 270, 39, 600_000),
+    "positions": (1, 40_000, 11_400_000, 0, 0, 0),
+    "phase space": (1, 40_000, 74_000_000, 0, 0, 0),
+    "cone": (8, 58_000, 14_500_000, 35, 12, 460_000),
+    "galaxy": (8, 165_000, 32_700_000, 270, 39, 600_000),
 }
 SLOW_TO_IMPORT = {"astropy", "dask", "matplotlib", "numba", "pandas", "pynndescent", "scipy"}
 MOST_MODULES = 260  # of our own
@@ -42,26 +42,27 @@ def test_a_run_does_no_more_work_than_before(name, random):
         assert ceiling / 2 <= work[kind] <= ceiling, kind
 
 
-@pytest.mark.parametrize("suffix", ["fits", "csv", "parquet", "h5"])
-def test_a_plain_run_imports_little(suffix):
-    field = mock_field(1500)
-    path = save(f"field.{suffix}", field, {"ra": "deg", "dec": "deg", "parallax": "mas"})
-    astrolink("run", path)  # which compiles
+def modules_of_a_run(path, *flags):
+    astrolink("run", path, *flags)  # which compiles
     code = (
         "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
         "from astrolink_cli.cli import main; main()"
     )
-    command = [
-        sys.executable,
-        "-c",
-        code,
-        "run",
-        path.absolute(),
-        "-o",
-        path.absolute().with_name("out.h5"),
-    ]
-    modules = (
-        subprocess.check_output(command, cwd=ROOT, text=True, timeout=300).splitlines()[-1].split()
-    )
+    output = ["-o", path.absolute().with_name("out.h5")]
+    command = [sys.executable, "-c", code, "run", path.absolute(), *flags, *output]
+    printed = subprocess.check_output(command, cwd=ROOT, text=True, timeout=300)
+    return printed.splitlines()[-1].split()
+
+
+@pytest.mark.parametrize("suffix", ["fits", "csv", "parquet", "h5"])
+def test_a_plain_run_imports_little(suffix):
+    units = {"ra": "deg", "dec": "deg", "parallax": "mas"}
+    modules = modules_of_a_run(save(f"field.{suffix}", mock_field(1500), units))
     assert not {*SLOW_TO_IMPORT, "importlib.metadata", "numpy.random"} & set(modules)
     assert sum(name.startswith("astrolink_cli") for name in modules) <= MOST_MODULES
+
+
+def test_a_run_off_the_sky_leaves_the_mixture_unread(catalogue):
+    modules = modules_of_a_run(catalogue, "-f", "x,y,z")
+    assert "astrolink_cli.clustering.judges.mixture" in modules
+    assert not [name for name in modules if ".mixture." in name]

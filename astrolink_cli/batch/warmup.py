@@ -23,6 +23,7 @@ from astrolink_cli.neighbours.search import (
     USUAL_FEATURES,
     USUAL_K,
     WORTH_COMPILING,
+    WORTH_SCREENING,
     TreeSearch,
 )
 from astrolink_cli.neighbours.tree import build_tree
@@ -81,6 +82,9 @@ def _search_large_trees() -> None:
     random = np.random.default_rng(0)
     for features in USUAL_FEATURES:
         TreeSearch(build_tree(random.random((features, WORTH_COMPILING)))).of_range(USUAL_K, 0, 1)
+    tree = build_tree(random.random((1, WORTH_SCREENING)))
+    for periods in (None, np.ones(1)):
+        TreeSearch(tree, periods=periods).of_range(USUAL_K, 0, 1)
 
 
 def _not_a_warning(record: logging.LogRecord) -> bool:

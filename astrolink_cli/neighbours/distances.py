@@ -9,6 +9,8 @@ Periodic coordinates lie in [0, length].
 
 from typing import Any
 
+import numpy as np
+
 from astrolink_cli.arrays import Floats
 from astrolink_cli.kernels import helper
 from astrolink_cli.kernels.lanes import Vector, load_wide, maximum, minimum, wide
@@ -72,13 +74,20 @@ def point_to_box(
 ) -> float:
     total = 0.0
     for feature in range(tree.leaves.shape[1]):
-        value = coordinate(queries, position, feature)
-        low, high = tree.boxes[node, feature, 0], tree.boxes[node, feature, 1]
-        gap = value - min(max(value, low), high)
-        if periods is not None:
-            gap = min(abs(gap), periods[feature] - max(value - low, high - value))
+        gap = gap_to_box(
+            coordinate(queries, position, feature), tree, node, np.uint64(feature), periods
+        )
         total += gap * gap
     return total
+
+
+@helper
+def gap_to_box(value: float, tree: Tree, node: Any, feature: Any, periods: Floats | None) -> float:
+    low, high = tree.boxes[node, feature, 0], tree.boxes[node, feature, 1]
+    gap = value - min(max(value, low), high)
+    if periods is not None:
+        gap = min(abs(gap), periods[feature] - max(value - low, high - value))
+    return gap
 
 
 @helper

@@ -9,6 +9,7 @@ from astrolink_cli.kernels import fixed, helper, kernel
 from astrolink_cli.neighbours.distances import across
 from astrolink_cli.neighbours.grids import Grids, grids_of
 from astrolink_cli.neighbours.lists import Neighbours, offer, put_first
+from astrolink_cli.neighbours.scanning import Scans, new_scans
 from astrolink_cli.neighbours.screening import Room, begin, new_room, walk
 from astrolink_cli.neighbours.shortlists import (
     Shortlists,
@@ -18,6 +19,7 @@ from astrolink_cli.neighbours.shortlists import (
 )
 from astrolink_cli.neighbours.sparse import search_singly
 from astrolink_cli.neighbours.tree import LEAF, Tree, build_tree
+from astrolink_cli.runtime.spilling import spilled
 from astrolink_cli.runtime.threads import each_chunk
 from astrolink_cli.runtime.work import count_work
 
@@ -25,6 +27,7 @@ from astrolink_cli.runtime.work import count_work
 # phase space with two abundances.
 USUAL_K, USUAL_FEATURES = 20, (3, 6, 8)
 WORTH_COMPILING = 1 << 15  # points. With fewer, that code saves 20 ms and takes a second to make
+WORTH_SCREENING = 1 << 13  # likewise: with fewer, to walk singly costs 15 ms, and spares 3 s once
 _UNSURE = -1  # in place of a query's first neighbour
 
 
@@ -46,7 +49,7 @@ class TreeSearch:
         self, tree: Tree, ties: Array | None = None, periods: Floats | None = None
     ) -> None:
         self.tree, self.periods = tree, periods
-        self.ties = tree.source.astype(np.uint64) if ties is None else ties
+        self.ties = spilled(tree.source.astype(np.uint64)) if ties is None else ties
         self._grids = grids_of(tree)
 
     def of_range(self, k: int, start: int, stop: int) -> Neighbours:
@@ -80,9 +83,12 @@ class TreeSearch:
         count, features = len(self.ties), self.tree.leaves.shape[1]
         if start % LEAF or not 0 <= start <= stop <= len(asking.source) or not 0 < k <= count:
             raise ValueError(f"cannot search {start}:{stop} of {count} points for {k} neighbours")
+        if count < WORTH_SCREENING:
+            return self._singly(asking, k, np.arange(start, stop, dtype=np.int32))
         found, lists = Neighbours.empty(stop - start, k), new_shortlists(k)
         candidates = _Candidates(np.empty(LEAF, np.int64), *Neighbours.empty(*lists.keys.shape))
-        parts = self.tree, self._grids, asking, lists, new_room(features), candidates, found
+        rooms = lists, new_room(features), new_scans(features), candidates
+        parts = self.tree, self._grids, asking, *rooms, found
         is_usual = k == USUAL_K and features in USUAL_FEATURES and self.periods is None
         if is_usual and count >= WORTH_COMPILING:
             parts = tuple(map(_with_fixed_rows, parts))
@@ -109,6 +115,7 @@ def _search(
     asking: Tree,
     lists: Shortlists,
     room: Room,
+    scans: Scans,
     candidates: _Candidates,
     found: Neighbours,
     is_own: bool,
@@ -117,14 +124,14 @@ def _search(
     limits: Floats,
     start: int,
 ) -> int:
-    """Returns how often a query was screened against a leaf."""
-    scans = 0
+    """Returns how many scans it made. A query whose shortlist overflowed is marked `_UNSURE`."""
+    made = 0
     for first in range(0, len(found.positions), LEAF):
         home, queries = (start + first) // LEAF, min(LEAF, len(found.positions) - first)
         scale = begin(asking, home, lists, room)
         for query in range(queries if len(limits) else 0):
             lists.kth[query] = limits[home * LEAF + query] * scale * scale
-        scans += walk(tree, grids, asking, home, periods, scale, lists, room)
+        made += walk(tree, grids, asking, home, periods, scale, lists, room, scans)
         for query in range(queries):  # a loop of its own, so that reads from far apart can overlap
             candidates.counts[query] = count_candidates(lists, query)
             for rank in range(candidates.counts[query]):
@@ -138,7 +145,7 @@ def _search(
                 put_first(found, first + query, home * LEAF + query)
             if candidates.counts[query] < 0:
                 found.positions[first + query, 0] = _UNSURE
-    return scans
+    return made
 
 
 @helper

@@ -13,10 +13,10 @@ import numpy as np
 from astrolink_cli.arrays import Array, Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
 from astrolink_cli.kernels.lanes import at_most, lowest_bit, store
-from astrolink_cli.neighbours.distances import point_to_box, point_to_leaf, wrapped
+from astrolink_cli.neighbours.distances import gap_to_box, point_to_box, point_to_leaf, wrapped
 from astrolink_cli.neighbours.grids import Grids, half_of_pair, margin_of, step_error, to_boxes
 from astrolink_cli.neighbours.lists import Neighbours, put_first
-from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree, coordinate, occupied
+from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree, coordinate, leaves_of, occupied
 from astrolink_cli.runtime.work import count_work
 
 _SPARE_VOLUME = 2.0  # over that of the query before. Too small a guess costs a second walk
@@ -125,8 +125,8 @@ def _collect(
 ) -> tuple[int, int]:
     """How many points it holds, and how many leaves it measured. A full room shrinks the reach."""
     stack = room.stack
-    stack[0] = count = measured = 0
-    depth = 1
+    count = measured = 0
+    depth = _descend(tree, grids, periods, asking, position, reach, stack)
     while depth:
         depth -= 1
         node = np.uint64(stack[depth])
@@ -136,7 +136,7 @@ def _collect(
         leaves, branch = 1, int64(grids.of_node[node])
         if branch >= 0 and _suits(grids, branch, periods, gap, reach):
             leaves = _leaves_within(grids, branch, periods, asking, position, reach, room.on_grid)
-            leaves &= (1 << (tree.spans[node, 1] - tree.spans[node, 0])) - 1
+            leaves &= leaves_of(tree, int64(node))
         elif tree.right[node]:
             left, right, axis = int64(node) + 1, int64(tree.right[node]), tree.axis[node]
             is_right = int(coordinate(asking, position, axis) >= tree.boxes[right, axis, 0])
@@ -144,7 +144,7 @@ def _collect(
             depth += 2
             continue
         while leaves:
-            leaf = tree.spans[node, 0] + lowest_bit(leaves)
+            leaf = int64(tree.spans[node, 0]) + lowest_bit(leaves)
             leaves &= leaves - 1
             distances = point_to_leaf(asking, position, tree.leaves, leaf, periods)
             store(room.in_leaf, 0, distances)
@@ -159,6 +159,33 @@ def _collect(
             if count > len(room.buckets) - LEAF:
                 reach, count = _keep_nearest(ties, count, k, room), k
     return count, measured
+
+
+@helper
+def _descend(
+    tree: Tree,
+    grids: Grids,
+    periods: Floats | None,
+    asking: Floats,
+    position: int,
+    reach: float,
+    stack: Ints,
+) -> int:
+    """Stack its branch, above the nodes beside its path that are near in the split axis."""
+    node, depth = np.uint64(0), 0
+    while grids.of_node[node] < 0:
+        left, right, axis = (
+            node + np.uint64(1),
+            np.uint64(tree.right[node]),
+            np.uint64(tree.axis[node]),
+        )
+        value = coordinate(asking, position, int64(axis))
+        is_right = value >= tree.boxes[right, axis, 0]
+        node, beside = (right, left) if is_right else (left, right)
+        stack[np.uint64(depth)] = beside
+        depth += int(gap_to_box(value, tree, beside, axis, periods) ** 2 <= reach)
+    stack[depth] = node
+    return depth + 1
 
 
 @helper
@@ -193,13 +220,14 @@ def _leaves_within(
 def _keep_nearest(ties: Array, count: int, k: int, room: _Room) -> float:
     """Sort the nearest k to the front, by buckets and then by insertion. Returns their reach."""
     positions, distances, ends = room.positions, room.distances, room.ends
-    farthest, buckets = 1e-300, 2 * count
+    farthest, buckets = 1e-290, 2 * count
     for slot in range(count):
         farthest = max(farthest, distances[0, slot])
+    per_distance = buckets / farthest
     for bucket in range(buckets + 1):
         ends[bucket] = 0
     for slot in range(count):
-        room.buckets[slot] = int(distances[0, slot] / farthest * buckets)
+        room.buckets[slot] = int(distances[0, slot] * per_distance)
         ends[np.uint64(room.buckets[slot])] += 1
     first = wanted = 0
     for bucket in range(buckets + 1):

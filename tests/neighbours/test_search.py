@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from astrolink_cli.kernels import kernel, lanes
+from astrolink_cli.kernels.dispatch import KERNELS
 from astrolink_cli.kernels.lanes import at_most, load_narrow, load_wide, store
 from astrolink_cli.neighbours.grids import grids_of, half_of_pair, step_error, to_boxes, to_points
 from astrolink_cli.neighbours.products import ProductSearch
@@ -18,6 +19,11 @@ SHAPES = {
         1e4 + r.random((d, n)) * np.where(np.arange(n) % 2, 1e-8, 1)
     ),
 }
+
+
+@pytest.fixture(autouse=True)
+def screen_small_trees_too(monkeypatch):
+    monkeypatch.setattr("astrolink_cli.neighbours.search.WORTH_SCREENING", 0)
 
 
 def brute_force(points, ties, k, periods=None, rows=slice(None)):
@@ -99,6 +105,26 @@ def test_grids_in_a_periodic_box_equal_brute_force(features, power, random):
     check_some_rows(points, 20, random, np.ones(features))
 
 
+@pytest.mark.parametrize("periods", [None, np.ones(3)])
+def test_a_search_as_plain_python_finds_the_same(periods, random, monkeypatch):
+    tree, some = build_tree(random.random((3, 2 * LEAF * LEAF))), np.arange(9, dtype=np.int32)
+
+    def found():
+        search = TreeSearch(tree, periods=periods)
+        return *search.of_range(20, 0, 2 * LEAF), *search.of_positions(40, some)
+
+    compiled = found()
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    for runners in KERNELS.values():
+        for layout in list(runners):
+            monkeypatch.delitem(runners, layout)
+    try:
+        assert all(map(np.array_equal, found(), compiled))
+    finally:
+        for runners in KERNELS.values():
+            runners.clear()
+
+
 @pytest.mark.parametrize("features", [1, 2, 5, 8, 41])
 def test_a_grid_is_wrong_by_no_more_than_it_says_even_from_its_corners(features, random):
     tree = build_tree(random.random((features, 3 * LEAF)))
@@ -133,7 +159,8 @@ def test_a_tree_refuses_nan():
         build_tree(np.array([[0.0, np.nan]]))
 
 
-def every_vector_step(values, reals, wholes, gaps):
+def every_vector_step(values, reals, wholes, gaps, shorts):
+    store(shorts, 0, lanes.excess(load_wide(shorts, 0), np.int16(-20_000)))
     first, second = load_wide(values, 0), load_wide(values, 32)
     store(
         reals, 0, lanes.minimum(first, second) * 2.0 - lanes.maximum(first, 0.5) + lanes.wide(1.0)
@@ -151,8 +178,11 @@ def every_vector_step(values, reals, wholes, gaps):
 
 
 def test_compiled_vector_steps_equal_their_plain_definitions(random):
-    values = random.random(64)
-    plain, fast = ((np.zeros(43), np.zeros(5, np.int64), np.zeros(32, np.int32)) for _ in range(2))
+    values, shorts = random.random(64), random.integers(-32_768, 32_768, 32, np.int16)
+    plain, fast = (
+        (np.zeros(43), np.zeros(5, np.int64), np.zeros(32, np.int32), shorts.copy())
+        for _ in range(2)
+    )
     every_vector_step(values, *plain)
     kernel(every_vector_step)(values, *fast)
     for expected, found in zip(plain, fast, strict=True):
