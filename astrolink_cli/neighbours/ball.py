@@ -1,47 +1,76 @@
 """Every point within some distance of one place."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from astrolink_cli.arrays import Floats, Ints, int64
 from astrolink_cli.kernels import helper, kernel
-from astrolink_cli.kernels.lanes import at_most, load_wide, lowest_bit, store, wide
+from astrolink_cli.kernels.lanes import (
+    at_most,
+    bit_count,
+    load_wide,
+    lowest_bit,
+    ordinals,
+    store,
+    to_single,
+    wide,
+)
 from astrolink_cli.neighbours.tree import LEAF, STACK_DEPTH, Tree, occupied
 
-
-def rows_within(tree: Tree, centre: Floats, radius: float) -> tuple[Ints, Floats]:
-    """Their indices in the input, and their squared distances."""
-    places, distances = places_within(tree, centre, radius)
-    return tree.source.take(places), distances
+_NAME = 0xFFFFFFFF
+_FIRST_ROOM = 1 << 16
 
 
-def places_within(tree: Tree, centre: Floats, radius: float) -> tuple[Ints, Floats]:
-    """Their positions in the tree, in order, and their squared distances."""
-    stack, scratch, room = np.empty(STACK_DEPTH, np.int64), np.empty(LEAF), 1 << 16
+def places_within(tree: Tree, centre: Floats, radius: float) -> Ints:
+    """Their positions in the tree, in order."""
+    return _keys_within(tree, centre, radius, tree.source[:0]) & _NAME
+
+
+def rows_within(tree: Tree, centre: Floats, radius: float) -> Ints:
+    """Their indices in the input."""
+    return _keys_within(tree, centre, radius, tree.source) & _NAME
+
+
+def nearest_rows(tree: Tree, centre: Floats, count: int, reach: float) -> Ints:
+    """Nearest first, for points on a surface. `reach` is a guess, and changes only the time."""
+    keys = _keys_within(tree, centre, reach, tree.source)
+    while len(keys) < min(count, len(tree.source)):
+        reach *= min(1.1 * math.sqrt(count / (len(keys) + 1)), 4) + 0.05
+        keys = _keys_within(tree, centre, reach, tree.source)
+    if len(keys) > 2 * count > 0:
+        keys.partition(count)
+        keys = keys[:count]
+    keys.sort()
+    return keys[:count] & _NAME
+
+
+def _keys_within(tree: Tree, centre: Floats, radius: float, names: Ints) -> Ints:
+    """A *key* is a squared distance in single precision, and below it the point's name.
+
+    With no `names`, that is its position in the tree.
+    """
+    stack, scratch, room = np.empty(STACK_DEPTH, np.int64), np.empty(LEAF, np.int32), _FIRST_ROOM
     while True:
-        places, distances = np.empty(room, np.int32), np.empty(room)
-        count = _collect(tree, centre, float(radius) ** 2, stack, scratch, places, distances)
+        keys = np.empty(room, np.int64)
+        count = _collect(tree, centre, float(radius) ** 2, names, stack, scratch, keys)
         if count <= room:
-            return places[:count], distances[:count]
+            return keys[:count]
         room = count
 
 
 @kernel
 def _collect(
-    tree: Tree,
-    centre: Floats,
-    reach: float,
-    stack: Ints,
-    scratch: Floats,
-    places: Ints,
-    distances: Floats,
+    tree: Tree, centre: Floats, reach: float, names: Ints, stack: Ints, scratch: Ints, keys: Ints
 ) -> int:
-    """Counts on when the arrays are full."""
+    """Counts on when `keys` is full."""
     stack[0] = count = 0
     depth = 1
     while depth:
         depth -= 1
         node = stack[depth]
-        if _to_box(tree, node, centre) > reach:
+        if _to_box(tree, np.uint64(node), centre) > reach:
             continue
         if tree.right[node]:
             stack[depth], stack[depth + 1] = tree.right[node], node + 1
@@ -51,19 +80,21 @@ def _collect(
         for axis in range(len(centre)):
             gaps = centre[axis] - load_wide(tree.leaves, (leaf * len(centre) + axis) * LEAF)
             totals = totals + gaps * gaps
-        store(scratch, 0, totals)
+        store(scratch, 0, ordinals(to_single(totals)))
         lanes = at_most(totals, reach) & occupied(tree, leaf)
-        while lanes:
-            if count < len(places):
-                lane = lowest_bit(lanes)
-                places[count], distances[count] = leaf * LEAF + lane, scratch[lane]
+        slot, count = count, count + bit_count(lanes)
+        while lanes and count <= len(keys):
+            lane = lowest_bit(lanes)
+            place = leaf * LEAF + lane
+            name = names[np.uint64(place)] if len(names) else place
+            keys[np.uint64(slot)] = int64(scratch[np.uint64(lane)]) << 32 | name
             lanes &= lanes - 1
-            count += 1
+            slot += 1
     return count
 
 
 @helper
-def _to_box(tree: Tree, node: int, centre: Floats) -> float:
+def _to_box(tree: Tree, node: Any, centre: Floats) -> float:
     nearest = 0.0
     for axis in range(len(centre)):
         low, high = tree.boxes[node, axis, 0], tree.boxes[node, axis, 1]

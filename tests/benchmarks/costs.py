@@ -4,10 +4,14 @@ import gzip
 import re
 import shutil
 import tempfile
+import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
+from astrolink_cli import pipeline
+from astrolink_cli.clustering.judges.mixture.search import Search
 from astrolink_cli.evaluation.sky_field import mock_field
 from astrolink_cli.features.loading import read_selection
 from astrolink_cli.features.request import Request, make_recipe
@@ -45,6 +49,30 @@ def judges():
             [path.name.split(".")[0], *_with_and_without_judges(path, result, 1)] for path in paths
         )
         table("Whole commands", ["field", "every judge, s", "the saddle judge, s"], lines)
+
+
+def a_cluster():
+    """From a seed to its evidence and its members' odds: every fit of one cluster."""
+    trial, seconds = Search._trial, []
+
+    def timed(search, start):
+        began = time.perf_counter()
+        outcome = trial(search, start)
+        if outcome and outcome.found:
+            seconds[-1].append(time.perf_counter() - began)
+        return outcome
+
+    with tempfile.TemporaryDirectory() as scratch, patch.object(Search, "_trial", timed):
+        write_sky(Path(scratch), 1_000_000)
+        for _ in range(3):
+            seconds.append([])
+            pipeline.run(open_table(Path(scratch)), Settings().updated(SKY | {"counts": False}))
+    best = np.min(seconds, axis=0)
+    table(
+        "The mixture on one thread",
+        ["clusters", "median, ms"],
+        [[len(best), 1e3 * np.median(best)]],
+    )
 
 
 def wide_sky():

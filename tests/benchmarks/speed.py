@@ -332,6 +332,7 @@ if __name__ == "__main__":
             *usual,
             costs.judges,
             costs.wide_sky,
+            costs.a_cluster,
             costs.planning,
             costs.metrics,
             costs.other_steps,

@@ -13,7 +13,7 @@ from astrolink_cli.clustering.sky import Sky
 from astrolink_cli.evaluation.scores import best_matches
 from astrolink_cli.evaluation.sky_field import MockCluster, mock_field, sky_field
 from astrolink_cli.feature_space import Feature
-from astrolink_cli.neighbours.ball import rows_within
+from astrolink_cli.neighbours.ball import nearest_rows, rows_within
 from astrolink_cli.neighbours.tree import build_tree
 from tests.conftest import astrolink, save
 from tests.sky_fields import SKY, UNEVEN, empty_field, on_sky, without_errors
@@ -34,11 +34,20 @@ def assert_stretches(result):
 def test_a_ball_holds_the_rows_that_a_scan_finds(random):
     points, centre = random.random((3, 20_000)), np.full(3, 0.4)
     for radius in (0.0, 0.1, 0.6):
-        rows, _ = rows_within(build_tree(points), centre, radius)
+        rows = rows_within(build_tree(points), centre, radius)
         assert (
             sorted(rows)
             == np.flatnonzero(np.linalg.norm(points.T - centre, axis=1) <= radius).tolist()
         )
+
+
+@pytest.mark.parametrize("count", [1, 300, 70_000, 90_000])
+@pytest.mark.parametrize("guess", [1e-6, 0.1, 5.0])
+def test_the_nearest_rows_are_those_of_a_sort_whatever_the_guess(random, count, guess):
+    points, centre = random.random((2, 80_000)), np.full(2, 0.4)
+    squared = np.square(points.T - centre).sum(axis=1).astype(np.float32)
+    expected = np.argsort(squared, kind="stable")[:count]
+    assert np.array_equal(nearest_rows(build_tree(points), centre, count, guess), expected)
 
 
 @pytest.mark.parametrize("centre", [(112, -18), (0, 30), (77, 90), (200, -89.9)])

@@ -73,7 +73,7 @@ class Cells:
 
         def of_tile(tile: int) -> tuple[int, Ints, Floats]:
             centre, radius, edge = self._edges[tile]
-            rows = np.sort(rows_within(tree, centre, radius + self._reach)[0])
+            rows = np.sort(rows_within(tree, centre, radius + self._reach))
             beyond, outside = np.zeros(len(rows), np.float32), owner[rows] != tile
             if outside.any():
                 squared = (

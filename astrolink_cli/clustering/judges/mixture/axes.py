@@ -19,12 +19,14 @@ def axes_along(directions: Floats, weights: Floats) -> Floats:
     """The axes of the great circle that fits these stars best, from the middle of them."""
     total = directions @ weights
     axes = axes_at(total / max(float(np.linalg.norm(total)), 1e-9))
-    along, across = axes[:2] @ directions
-    angle = (
-        math.atan2(2 * weights @ (along * across), weights @ (along * along - across * across)) / 2
-    )
-    turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
-    return np.vstack([turn @ axes[:2], axes[2]])
+    return np.vstack([long_axis_first(axes[:2] @ directions, weights) @ axes[:2], axes[2]])
+
+
+def long_axis_first(offsets: Floats, weights: Floats) -> Floats:
+    """The rotation to the principal axes, at the angle a with tan 2a = 2 <xy> / <xx - yy>."""
+    (xx, xy), (_, yy) = ((offsets * weights) @ offsets.T).tolist()
+    angle = math.atan2(2 * xy, xx - yy) / 2
+    return np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
 
 
 def project(centre: Floats, directions: Floats) -> Floats:

@@ -25,7 +25,7 @@ def explains(stars: Stars, pieces: list[Model], members: Ints, group: Ints) -> b
     is_shared = np.isin(members, group)
     centre = stars.centre_of(members[is_shared])
     chords = np.sort(_chords(stars, members[is_shared], centre))
-    disc = stars.nearest(centre, 0, chords[-1] * (1 + 1e-6))
+    disc = stars.within(centre, chords[-1] * (1 + 1e-6))
     chances = np.array([_chances(stars, piece, disc) for piece in pieces])
     residuals = _residual_motions(stars, pieces[chances.sum(axis=1).argmax()], members)
     inner = residuals[:, is_shared]

@@ -1,11 +1,14 @@
 """Fit components to one window, by the kernel in `maximising`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from astrolink_cli.arrays import Flags, Floats
+from astrolink_cli.clustering.judges.mixture.axes import long_axis_first
 from astrolink_cli.clustering.judges.mixture.field import Field, least_width
 from astrolink_cli.clustering.judges.mixture.likelihood import (
     Clusters,
@@ -26,7 +29,7 @@ from astrolink_cli.clustering.judges.mixture.packing import (
 from astrolink_cli.clustering.judges.mixture.populations import Populations
 from astrolink_cli.clustering.judges.mixture.profiles import DERIVATIVES
 from astrolink_cli.clustering.judges.mixture.scoring import Work
-from astrolink_cli.clustering.judges.mixture.shapes import Shape
+from astrolink_cli.clustering.judges.mixture.shapes import Shape, spread_of
 from astrolink_cli.clustering.judges.mixture.stars import Window
 from astrolink_cli.clustering.judges.mixture.student import entries_for
 from astrolink_cli.kernels.vectors import Vectors, unpacked
@@ -46,13 +49,14 @@ class Ground(NamedTuple):
     limits: Limits = Limits()
 
 
-class Fit(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Fit:
     ground: Ground
     components: tuple[Component, ...]
     chances: Floats  # [component, star]
     log_likelihood: float
 
-    @property
+    @cached_property
     def members(self) -> Floats:
         """Each star's weight as a member."""
         return self.chances.sum(axis=0) * self.ground.window.weights
@@ -66,9 +70,17 @@ class Fit(NamedTuple):
         """The penalised log-likelihood."""
         return self.log_likelihood - PENALTY * self.parameters
 
-    @property
+    @cached_property
     def dispersion(self) -> float:
         return max(own.motions.dispersion(self.ground.field.width) for own in self.components)
+
+    @cached_property
+    def spread(self) -> Floats:
+        """Of the members along their long axis and across it; of the tails, if there are any."""
+        offsets = self.ground.window.offsets
+        members = self.components[0].shape.parts(offsets)[-1] * self.members + 1e-12
+        centred = offsets - (offsets @ members / members.sum())[:, None]
+        return spread_of(long_axis_first(centred, members) @ centred, members)[1]
 
     @property
     def has_distance(self) -> bool:
@@ -137,9 +149,10 @@ def started(fit: Fit, shape: Shape, members: Floats, offsets: Floats | None = No
     """A component of this shape with these members, for a start. `offsets` are in a new frame."""
     window = fit.ground.window
     offsets = window.offsets if offsets is None else offsets
-    for _ in range(3):
-        odds = shape.odds(offsets)
-        shape = shape.raised((members.sum() + 1e-3) / (window.weights @ (odds / (1 + odds)) + 1e-9))
+    odds, wanted, height = shape.odds(offsets), members.sum() + 1e-3, 1.0
+    for _ in range(3):  # towards sum(w o / (1 + o)) = sum(members)
+        height *= wanted / (window.weights @ (odds / (1 / height + odds)) + 1e-9)
+    shape = shape.raised(height)
     motions = fit.components[0].motions.through(window.motion, shape.terms(offsets), members)
     return Component(shape, motions)
 

@@ -25,7 +25,7 @@ def odds_in(stars: Stars, components: Array, finding: int) -> tuple[Ints, Floats
 def _odds_around(stars: Stars, record: Any) -> tuple[Ints, Floats]:
     """o = A (1 + r^2 / 2R^2)^-4, and a share `strays` of the members move as the field does."""
     centre = record["centre"].copy()
-    rows = stars.nearest(centre, 0, 1.001 * record["reach"])
+    rows = stars.within(centre, 1.001 * record["reach"])
     offsets = project(centre, stars.directions[:, rows])
     window = stars.window(axes_at(centre), rows)._replace(offsets=offsets)
     log_height, log_radius, *peak = record["crowd"]

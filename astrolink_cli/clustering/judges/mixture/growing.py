@@ -1,6 +1,7 @@
 """From a seed to the shape that fits best. The window follows the cluster as it grows."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ from astrolink_cli.clustering.judges.mixture.shapes import (
     Shape,
     Tailed,
     Track,
-    spread_of,
 )
 from astrolink_cli.clustering.judges.mixture.stars import Stars
 from astrolink_cli.clustering.judges.mixture.windows import LEAST_WINDOW, ground_for
@@ -56,7 +56,7 @@ class Grower(NamedTuple):
         if fit is None or fit.log_likelihood < _WORTH_A_SHAPE:
             return fit
         # A sample is made for its start. Where the fit has left that, gaps pass for crowding.
-        if fit.score > PENALTY or _spread(fit).max() > 1.5 * start.component.shape.unit.max():
+        if fit.score > PENALTY or fit.spread.max() > 1.5 * start.component.shape.unit.max():
             return self._grown(fit, Round)
         return fit
 
@@ -84,7 +84,7 @@ class Grower(NamedTuple):
     def _fitted(self, axes: Floats, start: Component) -> Fit | None:
         spreads = _WINDOW_SPREADS / (2 if isinstance(start.shape, Track | Tailed) else 1)
         radius = max(spreads * start.shape.unit[0], _WINDOW_SPREADS * start.shape.unit[1])
-        rows = self.stars.nearest(axes[2], LEAST_WINDOW, 2 * math.sin(min(radius, math.pi) / 2))
+        rows = self.stars.within(axes[2], 2 * math.sin(min(radius, math.pi) / 2), LEAST_WINDOW)
         ground = ground_for(self.stars, axes, rows, start, self.free)
         if ground is None:
             return None
@@ -109,7 +109,7 @@ class Grower(NamedTuple):
             moved = self._fitted(axes, started(fit, shape, fit.members, offsets))
             if moved is None or moved.dispersion > max(_WARMING * fit.dispersion, _COLD):
                 break
-            has_grown = _spread(moved)[0] > _GROWTH * _spread(fit)[0]
+            has_grown = moved.spread[0] > _GROWTH * fit.spread[0]
             has_grown |= moved.members.sum() > _GROWTH**2 * fit.members.sum()
             fit = moved
             if not has_grown:
@@ -132,7 +132,7 @@ def _may_be_a_stream(fit: Fit) -> bool:
 def _is_sound(fit: Fit) -> bool:
     """Whether each part has members and is cold and small, and any core lies on its tails."""
     (shape, motions), limits = fit.components[0], fit.ground.limits
-    if limits.is_pinned(motions) or _spread(fit)[1] > limits.widest(motions):
+    if limits.is_pinned(motions) or fit.spread[1] > limits.widest(motions):
         return False
     sizes = shape.parts(fit.ground.window.offsets) @ fit.members
     if not isinstance(shape, Round) and sizes.sum() < fit.parameters:
@@ -144,16 +144,8 @@ def _is_sound(fit: Fit) -> bool:
     return bool(sizes.min() >= FEWEST_MEMBERS / 2 and fit.dispersion < 0.99 * WARMEST)
 
 
-def _spread(fit: Fit) -> Floats:
-    """Of the members along their long axis and across it; of the tails, if there are any."""
-    offsets = fit.ground.window.offsets
-    members = fit.components[0].shape.parts(offsets)[-1] * fit.members + 1e-12
-    axes = np.linalg.eigh(np.cov(offsets, aweights=members, ddof=0))[1][:, ::-1]
-    return spread_of(axes.T @ offsets, members)[1]
-
-
 def _is_long(fit: Fit) -> bool:
-    length, width = _spread(fit)
+    length, width = fit.spread
     return bool(length > 1.6 * width)
 
 
@@ -203,12 +195,12 @@ def _turned(fit: Fit, angle: float, parts: Floats) -> Fit:
         window=window, footprint=footprint, field=field._replace(drift=field.drift @ turn.T)
     )
     shape = _in_proportion(window.offsets, parts, window.weights)
-    return climb(ground, [started(fit._replace(ground=ground), shape, parts.sum(axis=0))])
+    return climb(ground, [started(replace(fit, ground=ground), shape, parts.sum(axis=0))])
 
 
 def _best_shape(fit: Fit) -> Fit:
     own = type(fit.components[0].shape)
-    length, width = _spread(fit)
+    length, width = fit.spread
     compact = (Round, Ellipse) if length < _LONGEST_ELLIPSE * width else ()
     others = (refitted(fit, kind) for kind in (*compact, Track, Tailed) if kind is not own)
     # One that gains by growing warmer has turned to mending the field.

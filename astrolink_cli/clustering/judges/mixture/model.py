@@ -45,7 +45,7 @@ class Model(NamedTuple):
 
     def odds_around(self, stars: Stars) -> tuple[Ints, Floats]:
         """The stars that have any chance of being members, and their odds o r `[part, star]`."""
-        rows = stars.nearest(self.axes[2], 0, self.reach)
+        rows = stars.within(self.axes[2], self.reach)
 
         def of_block(start: int, stop: int) -> Floats:
             window = stars.window(self.axes, rows[start:stop])

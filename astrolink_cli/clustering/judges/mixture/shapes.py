@@ -4,9 +4,10 @@ Places are `offsets[(u, w), star]` in radians, along and across a great circle. 
 them by its `unit`, so that a step of 1 is a large change in any of its `values`.
 """
 
+import functools
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -50,11 +51,11 @@ class Shape(ABC):
         return np.ones((1, offsets.shape[1]))
 
     def moved(self, step: Floats) -> Self:
-        low, high = np.transpose(self.bounds)
-        return replace(self, values=np.clip(self.values + step, low, high))
+        low, high, _ = _columns_of(self.bounds)
+        return type(self)(np.minimum(np.maximum(self.values + step, low), high), self.unit)
 
     def raised(self, factor: float) -> Self:
-        return self.moved(math.log(factor) * np.array([own == _LOG_ODDS for own in self.bounds]))
+        return self.moved(math.log(factor) * _columns_of(self.bounds)[2])
 
     def terms(self, offsets: Floats) -> Floats:
         """`[term, star]`, in which the mean motions are linear."""
@@ -66,6 +67,12 @@ class Shape(ABC):
             terms[3] = bent * bent
             terms[4] = terms[3] * bent
         return terms
+
+
+@functools.cache
+def _columns_of(bounds: tuple[tuple[float, float], ...]) -> Floats:
+    """The lows, the highs, and a 1 for each value that is a height."""
+    return np.transpose([(*own, own == _LOG_ODDS) for own in bounds])
 
 
 def spread_of(offsets: Floats, members: Floats) -> tuple[Floats, Floats]:

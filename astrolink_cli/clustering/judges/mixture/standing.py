@@ -25,7 +25,7 @@ def stands_out(stars: Stars, rows: Ints, claimed: Floats) -> bool:
     """`rows` are its densest. Stars of known clusters are left out of its surroundings."""
     centre, (mean, width) = stars.centre_of(rows), robust_spread(stars.motion_of(rows))
     radius = np.sort(np.hypot(*project(centre, stars.directions[:, rows])))[len(rows) // 2]
-    around = stars.nearest(centre, 10 * len(rows), _RING[1] * radius)
+    around = stars.within(centre, _RING[1] * radius, 10 * len(rows))
     around = around[stars.lots(around, 1) >= claimed[around]]
     around = around[stars.lots(around) * len(around) < _MOST_STARS]
     if len(around) < 10:

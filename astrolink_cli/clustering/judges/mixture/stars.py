@@ -10,8 +10,8 @@ from astrolink_cli.arrays import Array, Floats, Ints
 from astrolink_cli.clustering.judge import Sample
 from astrolink_cli.clustering.judges.mixture.frame import SAMPLE_ROWS, Frame, Measured, frame_of
 from astrolink_cli.clustering.judges.mixture.table import StarTable, gathered, star_table
-from astrolink_cli.neighbours.ball import rows_within
-from astrolink_cli.runtime.threads import each_chunk
+from astrolink_cli.neighbours.ball import nearest_rows, rows_within
+from astrolink_cli.runtime.threads import each_chunk, take
 
 _LEAST_RADIUS = 1e-9
 _HASH_STEP = 2.0**-28  # radians: under 1 mas, and far above the rounding of a change of units
@@ -63,7 +63,8 @@ class Stars:
 
     @cached_property
     def _area_each(self) -> float:
-        return float(self.directions.var(axis=1).sum() * 2 / len(self)) + _LEAST_RADIUS**2
+        some = self.directions[:, :: 1 + len(self) // SAMPLE_ROWS]
+        return float(some.var(axis=1).sum() * 2 / len(self)) + _LEAST_RADIUS**2
 
     @cached_property
     def hashes(self) -> Array:
@@ -84,7 +85,7 @@ class Stars:
     def lots(self, rows: Ints, draw: int = 0) -> Floats:
         """A number from 0 to 1 for each row. It is a hash of the star's place, so that a sample
         has the same stars whatever other rows the catalogue gains or loses."""
-        return self.hashes.take(rows, axis=0)[:, 1 - draw] / 2.0**32
+        return take(self.hashes, rows)[:, 1 - draw] / 2.0**32
 
     def sample(self, about: int) -> Ints:
         """Stars at one place share a lot. If that leaves none, rows at even steps stand in."""
@@ -101,19 +102,14 @@ class Stars:
         length = math.sqrt(total @ total)
         return total / length if length > 1e-9 else self.directions[:, rows[0]].copy()
 
-    def nearest(self, centre: Floats, count: int, radius: float = 0.0) -> Ints:
-        """The nearest `count` rows, or all within `radius` if those are more. Nearest first."""
-        reach = max(radius, 1.1 * math.sqrt(count * self._area_each))
-        rows, distances = rows_within(self._sky.tree, centre, reach)
-        while len(rows) < min(count, len(self)):
-            reach *= min(1.1 * math.sqrt(count / (len(rows) + 1)), 4) + 0.05
-            rows, distances = rows_within(self._sky.tree, centre, reach)
-        keys = distances.astype(np.float32).view(np.int32).astype(np.int64) << 32 | rows
-        count = max(count, int(np.count_nonzero(distances < radius**2)))
-        if len(keys) > 2 * count > 0:
-            keys = np.partition(keys, count)[:count]
-        keys.sort()
-        return keys[:count] & 0xFFFFFFFF
+    def nearest(self, centre: Floats, count: int) -> Ints:
+        """Nearest first."""
+        return nearest_rows(self._sky.tree, centre, count, 1.1 * math.sqrt(count * self._area_each))
+
+    def within(self, centre: Floats, chord: float, least: int = 0) -> Ints:
+        """All rows within the `chord`, or the nearest `least` if those are more."""
+        rows = rows_within(self._sky.tree, centre, chord)
+        return rows if len(rows) >= least else self.nearest(centre, least)
 
     def offsets(self, axes: Floats, rows: Ints) -> Floats:
         """As in a `Window`."""

@@ -59,7 +59,10 @@ def evaluate_student(
                 noise = star[MOTION + features + pair(i, j)]
                 student[MATRIX + pair(i, j)] = -scatter[i, j] - noise
         student[MATRIX + pair(features, features)] = narrow(0.0)
-        inverse_determinant = _sweep(student, features)
+        student[DENSITY] = _by_cofactors(student) if features == 3 else _sweep(student, features)
+    for block in range(len(found)):  # two short loops overlap their turns better than a long one
+        student = found[block]
+        inverse_determinant = student[DENSITY]
         fall = freedom / (freedom + student[MATRIX + pair(features, features)])
         if (freedom + features) % 2:
             inverse_determinant = inverse_determinant * fall
@@ -85,6 +88,31 @@ def _sweep(student: Vectors, features: int) -> Vector:
                 student[MATRIX + pair(i, k)] = 0.0 - scaled
         student[MATRIX + pair(k, k)] = inverse
         inverse_determinant = inverse_determinant * inverse
+    return inverse_determinant
+
+
+@helper
+def _by_cofactors(student: Vectors) -> Vector:
+    """The same for three motions, with one division where the sweep waits for three in turn."""
+    a, b, c = student[MATRIX], student[MATRIX + 1], student[MATRIX + 2]
+    d, e, f = student[MATRIX + 3], student[MATRIX + 4], student[MATRIX + 5]
+    x, y, z = student[MATRIX + 6], student[MATRIX + 7], student[MATRIX + 8]
+    xx, xy, yy = c * f - e * e, d * e - b * f, a * f - d * d
+    xz, yz, zz = b * e - c * d, b * d - a * e, a * c - b * b
+    inverse_determinant = -1.0 / (a * xx + b * xy + d * xz)
+    pull_x = (0.0 - (xx * x + xy * y + xz * z)) * inverse_determinant
+    pull_y = (0.0 - (xy * x + yy * y + yz * z)) * inverse_determinant
+    pull_z = (0.0 - (xz * x + yz * y + zz * z)) * inverse_determinant
+    student[MATRIX] = xx * inverse_determinant
+    student[MATRIX + 1] = xy * inverse_determinant
+    student[MATRIX + 2] = yy * inverse_determinant
+    student[MATRIX + 3] = xz * inverse_determinant
+    student[MATRIX + 4] = yz * inverse_determinant
+    student[MATRIX + 5] = zz * inverse_determinant
+    student[MATRIX + 6] = pull_x
+    student[MATRIX + 7] = pull_y
+    student[MATRIX + 8] = pull_z
+    student[MATRIX + 9] = 0.0 - (pull_x * x + pull_y * y + pull_z * z)
     return inverse_determinant
 
 

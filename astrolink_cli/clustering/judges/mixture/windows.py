@@ -8,6 +8,7 @@ from astrolink_cli.clustering.judges.mixture.fitting import Ground
 from astrolink_cli.clustering.judges.mixture.likelihood import Component, footprint_of
 from astrolink_cli.clustering.judges.mixture.populations import broad_field
 from astrolink_cli.clustering.judges.mixture.stars import Stars, Window
+from astrolink_cli.runtime.threads import take
 
 LEAST_WINDOW = 4000  # stars
 FEWEST_STARS = 20
@@ -30,12 +31,13 @@ def ground_for(
 
     `free` is each star's chance of being in no cluster that is known already.
     """
-    rows, drawn = rows[free[rows] > 0.05], 1.0
+    rows, drawn = rows[take(free, rows) > 0.05], 1.0
     if len(rows) > _LARGE_WINDOW:  # a pilot tells how few of them will be wanted
         pilot = _LARGE_WINDOW / 4 / len(rows)
-        is_eligible = _eligibility(stars.window(axes, rows[stars.lots(rows) < pilot]), start)[2]
+        lots = stars.lots(rows)
+        is_eligible = _eligibility(stars.window(axes, rows[lots < pilot]), start)[2]
         drawn = min(2 * _MOST_ELIGIBLE * pilot / (is_eligible.sum() + 1), 1)
-        rows = rows[stars.lots(rows) < drawn]
+        rows = rows[lots < drawn]
     whole = stars.window(axes, rows)
     if len(whole.rows) < FEWEST_STARS:
         return None

@@ -48,7 +48,7 @@ class StarTable:
         self._tree, self._rotation = sky.tree, astrometry.features.rotation
 
     def around(self, cell: Floats, most_chi_squared: float, is_used: Flags | None = None) -> Around:
-        near = places_within(self._tree, cell[_PLACE] @ self._rotation, RING * cell[RADIUS])[0]
+        near = places_within(self._tree, cell[_PLACE] @ self._rotation, RING * cell[RADIUS])
         near = near if is_used is None else near[is_used.take(near)]
         offsets, inside = np.empty((2, len(near))), np.empty(1, np.int64)
         count = _keep_alike(cell, self.stars, most_chi_squared, near, offsets, inside)
