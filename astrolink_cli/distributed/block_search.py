@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astrolink_cli.arrays import Array, Floats, Ints
+from astrolink_cli.arrays import Array, Floats, Ints, distinct_of
 from astrolink_cli.clustering.aggregation.basins import find_basins
 from astrolink_cli.clustering.density.balloon import Densities, density_from, density_of, unfilled
 from astrolink_cli.clustering.density.distinct_points import DistinctPoints
@@ -77,7 +77,7 @@ def _search(
             )
         radii = found.squared_distances[:, -1]
         box, row = balls_touching(distinct.tree, start, radii, boxes, distinct.periods)
-        rim = np.unique(row)
+        rim = distinct_of(row)
         noted.append((start + rim, found[0][rim], found[1][rim], box, start + row, radii[row]))
         return found
 
@@ -97,8 +97,8 @@ def _lend(k: int, first: int, own: DistinctPoints, requests: Parcel) -> Parcel:
     radii = requests["radii"]
     search = TreeSearch(own.tree, own.ties, own.periods)
     found = search.of_points(min(k, len(own)), requests["points"], radii)
-    pairs = requests["from"][:, None] << 32 | found.positions
-    pairs = np.unique(pairs[found.squared_distances <= radii[:, None]])
+    offered = requests["from"][:, None] << 32 | found.positions
+    pairs = distinct_of(offered[found.squared_distances <= radii[:, None]])
     lent = pairs & 0xFFFFFFFF
     return {
         "to": pairs >> 32,

@@ -37,7 +37,10 @@ class Parts:
         self._edges = np.linspace(0, table.rows, count + 1).astype(int).tolist()
         paths, files = ([path.absolute() for path in own] for own in (table.given, table.files))
         self._read = partial(_read, paths, {path: _stamp(path) for path in files}, settings)
-        sizes, gaps, features, linkings, warnings = zip(*self.map(_outline), strict=True)
+        sizes, gaps, features, linkings, warnings, noisy, carrying = zip(
+            *self.map(_outline), strict=True
+        )
+        self._has_noise, self._carries = all(noisy), any(carrying)
         self.starts = np.cumsum([0, *sizes]).tolist()  # among the rows that are kept
         self.kept, self.features, self.gaps = self.starts[-1], features[0], Counter[str]()
         self.linking = linkings[0]
@@ -77,11 +80,10 @@ class Parts:
         return take(np.concatenate([(first + rows).astype(kind) for first, rows in parts]), order)
 
     def noise(self) -> Floats | None:
-        parts = list(self.map(attrgetter("noise")))
-        return None if any(part is None for part in parts) else np.concatenate(parts)
+        return np.concatenate(list(self.map(attrgetter("noise")))) if self._has_noise else None
 
     def carried(self) -> dict[str, Array]:
-        parts = list(self.map(attrgetter("carried")))
+        parts = list(self.map(attrgetter("carried"))) if self._carries else [{}]
         return {name: join_rows([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
@@ -112,7 +114,8 @@ def _read(
 
 
 def _outline(part: Selection) -> tuple[Any, ...]:
-    return part.values.shape[1], part.gaps, part.features, part.linking, part.warnings
+    extras = part.noise is not None, bool(part.carried)
+    return part.values.shape[1], part.gaps, part.features, part.linking, part.warnings, *extras
 
 
 def _on_values(work: Callable[[Floats], Any], part: Selection) -> Any:

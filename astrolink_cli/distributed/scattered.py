@@ -29,7 +29,8 @@ class Scattered:
         types = [own[name][1] for own in self._outlines if own[name][1] is not None]
         if not types:
             return None
-        whole = np.ones(sum(own[name][0] for own in self._outlines), types[0])
+        begin = np.empty if len(types) == len(self._outlines) else np.ones
+        whole = begin(sum(own[name][0] for own in self._outlines), types[0])
         for start, values in self.slices(name):
             whole[start : start + len(values)] = values
         return whole

@@ -1,5 +1,6 @@
 """Rows that Dask's workers hold. They search, and the client sweeps a few numbers a row."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
@@ -11,6 +12,7 @@ from astrolink_cli.clustering.aggregation.landscape import Landscape, Profile
 from astrolink_cli.clustering.density.estimate import Searching
 from astrolink_cli.clustering.density.neighbourhood import Neighbourhood
 from astrolink_cli.clustering.hosts.partition import Hosts
+from astrolink_cli.clustering.metric.scaling import map_chunks
 from astrolink_cli.clustering.metric.space import Space
 from astrolink_cli.distributed.block_search import search_blocks
 from astrolink_cli.distributed.blocks import build_block, deal_in_space
@@ -68,7 +70,8 @@ class SpreadRows:
             review_reading(table, self.features, self._values, parts.gaps, *counts, journal)
 
     def map_embedded(self, work: Callable[[Floats], Any]) -> list[Any]:
-        return self._parts.map_values(partial(_on_embedded, work, self.features))
+        in_blocks = partial(map_chunks, work=partial(_on_embedded, work, self.features))
+        return list(itertools.chain(*self._parts.map_values(in_blocks)))
 
     def find_hosts(self, fof: float | None, journal: Journal) -> Hosts | None:
         if not self._settings.has_hosts:
