@@ -75,6 +75,7 @@ def assert_same(path, columns, warnings):
 @quick
 @given(COLUMNS)
 @example([np.ma.array(np.array([7, 0, 2**63 + 1, 0, 1, 2], "u8"), mask=[0, 1, 0, 0, 0, 0])])
+@example([np.array(["word", " pad"] * (ROWS // 2))])
 def test_a_table_survives_every_format(ending, caplog, listed):
     caplog.clear()
     columns = {"x": np.arange(ROWS) + 0.5} | {f"c{i}": values for i, values in enumerate(listed)}

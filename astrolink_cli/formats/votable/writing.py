@@ -64,7 +64,13 @@ def _storable(name: str, values: Array) -> Array:
     if values.dtype == np.uint64 and np.ma.filled(values, 0).max(initial=0) >= 2**63:
         log.warning("column %r is written as text: a VOTable has no integers so large.", name)
         return values.astype(str)
+    if values.dtype.kind == "U" and _has_padding(np.ma.compressed(values)):
+        log.warning("column %r has spaces around its text, which VOTable readers may drop.", name)
     return values.astype(str) if values.dtype.kind in "mM" else values
+
+
+def _has_padding(cells: Array) -> bool:
+    return bool((np.char.strip(cells) != cells).any())
 
 
 def _field(name: str, values: Array, unit: str | None, meaning: Meaning) -> str:
